@@ -8,10 +8,10 @@ from typing import Any
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from gui.jobs import Newest, explain
+from lab.files.text import read_text
+from lab.files.toml_editing import value_at, with_value
+from lab.files.toml_files import Key, TomlError, parse_toml
 from lab.monitor.exports import save_text
-from lab.text import read_text
-from lab.toml_editing import value_at, with_value
-from lab.toml_files import Key, TomlError, parse_toml
 
 Checker = Callable[[str, Path | None], Any]
 

@@ -25,7 +25,7 @@ from gui.widgets.parts import (
     scrolled,
     tool,
 )
-from lab.toml_files import key_text
+from lab.files.toml_files import key_text
 
 _MOST_PROBLEMS = 2
 

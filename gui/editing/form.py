@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy, QWid
 from gui.editing.draft import Draft
 from gui.widgets.parts import Choice, Line, column, label, restyle, row, say
 from lab.errors import InputError
-from lab.toml_editing import read_value, value_text
-from lab.toml_files import Key
+from lab.files.toml_editing import read_value, value_text
+from lab.files.toml_files import Key
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QWidget
 from gui.editing.draft import Draft
 from gui.editing.form import Form, Row
 from gui.widgets.parts import STRETCH, button, column, empty, label, row, tool
-from lab.toml_editing import inserted
-from lab.toml_files import Key
+from lab.files.toml_editing import inserted
+from lab.files.toml_files import Key
 
 
 class TableList(QWidget):

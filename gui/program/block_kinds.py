@@ -6,7 +6,7 @@ from typing import Any
 
 from gui.editing.form import Field, Row
 from gui.program.fields import choices
-from lab.toml_editing import value_at, value_text
+from lab.files.toml_editing import value_at, value_text
 
 
 @dataclass(frozen=True)

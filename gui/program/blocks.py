@@ -15,8 +15,8 @@ from gui.program import fields
 from gui.program.block_kinds import KINDS, BlockKind, kind_of, table_line
 from gui.theme import theme
 from gui.widgets.parts import STRETCH, Action, column, empty, label, menu_button, row, tool
-from lab.toml_editing import inserted, moved
-from lab.toml_files import Key
+from lab.files.toml_editing import inserted, moved
+from lab.files.toml_files import Key
 
 _FIRST: Key = ("blocks", 0)
 

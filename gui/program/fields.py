@@ -8,10 +8,10 @@ from gui.editing.draft import Draft
 from gui.editing.form import Field, Row
 from gui.editing.table_list import TableList
 from lab.channels import UNITS
+from lab.files.toml_editing import with_value
+from lab.files.toml_files import Key
 from lab.monitor.measures import measure
 from lab.program import builtin_materials
-from lab.toml_editing import with_value
-from lab.toml_files import Key
 
 BLANK = """\
 name = "New test"

@@ -19,10 +19,10 @@ from gui.widgets.parts import (
     row,
     scrolled,
 )
+from lab.files.toml_files import Key
 from lab.monitor.measures import measure
 from lab.monitor.previews import stress_path_plot, waveform_plots
 from lab.program.summary import summary_lines
-from lab.toml_files import Key
 
 _NEARLY_FULL = 0.9
 _MOST_WARNINGS = 6

@@ -14,12 +14,12 @@ from gui.widgets.options import OptionForm
 from gui.widgets.parts import Choice, boxed, button, label, row, say, tool
 from lab.channels import LOCAL_STRAIN, UNITS
 from lab.errors import InputError
+from lab.files.tables import read_table
 from lab.imports import Imported, import_file
 from lab.monitor.measures import measure
 from lab.program import builtin_materials
 from lab.quantities import format_quantity
 from lab.results import Option
-from lab.tables import read_table
 
 _SIZES = ("diameter", "inner_diameter", "gauge_length", "width", "thickness")
 _SPECIMEN = (

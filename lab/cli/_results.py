@@ -84,7 +84,7 @@ def deliver(
     if plot and not (result.plots or result.pictures):
         raise InputError(f"This result has nothing to draw in {plot}.")
     if out:
-        from lab.tables import write_csv
+        from lab.files.tables import write_csv
 
         chosen = tables[table] if table else result.tables[0]
         marks = [1] * result.simulated

@@ -35,8 +35,8 @@ def _opening(path: Path, start: str) -> bytes:
 
 
 def _fault(text: str) -> "Fault":
+    from lab.files.toml_files import validate_model
     from lab.rig.settings import Fault
-    from lab.toml_files import validate_model
 
     kind, _, at = text.partition("@")
     return validate_model({"kind": kind, "at": f"{at or 0} s"}, Fault, source=f"--fault {text}")

@@ -24,9 +24,9 @@ from lab.fields._series import (
 )
 from lab.fields.pictures import picture
 from lab.fields.regions import Regions
+from lab.files.toml_files import load_model
 from lab.results import Curve, Plot, Result, ResultTable
 from lab.results.sources import MaterialChoice
-from lab.toml_files import load_model
 
 _PEAKS = {"syy": "Largest σyy", "sxx": "Largest σxx", "mises": "Largest Mises stress"}
 

@@ -7,8 +7,8 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from fringe.zones import Line, Zone
+from lab.files.toml_files import KeyProblem, load_model
 from lab.quantities import Length, Stress
-from lab.toml_files import KeyProblem, load_model
 
 _Pair = tuple[Length, Length]
 _Name = Annotated[str, Field(min_length=1)]

@@ -8,10 +8,10 @@ import numpy as np
 
 from lab.channels import UNITS
 from lab.errors import InputError
+from lab.files.tables import Table
+from lab.files.tables.cells import is_unit, key
+from lab.files.tables.units import SPELLINGS, unit_factor
 from lab.imports.vocabulary import Meaning, meanings, split_extreme
-from lab.tables import Table
-from lab.tables.cells import is_unit, key
-from lab.tables.units import SPELLINGS, unit_factor
 
 ROLE_UNITS = {
     **{f"{name}{end}": unit for name, unit in UNITS.items() for end in ("", "_min", "_max")},

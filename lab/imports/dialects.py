@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from lab.errors import InputError
+from lab.files.tables import Table
+from lab.files.tables.cells import key, number, split
+from lab.files.tables.units import unit_factor
 from lab.imports.vocabulary import is_count, meanings
-from lab.tables import Table
-from lab.tables.cells import key, number, split
-from lab.tables.units import unit_factor
 
 WAVEMATRIX, BLUEHILL, MTS, PLAIN = "WaveMatrix", "Bluehill", "MTS 793", "table"
 

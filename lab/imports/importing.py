@@ -12,6 +12,8 @@ import numpy as np
 from lab.channels import UNITS
 from lab.errors import InputError
 from lab.events import Alarm, Started, Stopped
+from lab.files.tables import Table, read_tables
+from lab.files.tables.table import remarks_warning
 from lab.imports import dialects
 from lab.imports.columns import identify
 from lab.imports.cycles import CycleTable, find_cycles
@@ -19,8 +21,6 @@ from lab.imports.signals import Signals, gather
 from lab.imports.specimens import describe_material, describe_specimen, with_stated_sizes
 from lab.program import Material, Specimen
 from lab.session import Recorder
-from lab.tables import Table, read_tables
-from lab.tables.table import remarks_warning
 
 _READING = 0.75  # the share of the work
 _PREAMBLE_LINES = 200

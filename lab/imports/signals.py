@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.errors import InputError
+from lab.files.tables import Table
 from lab.imports.columns import ROLE_UNITS, Column
 from lab.imports.dialects import MtsHeadings, per_cycle
 from lab.imports.vocabulary import split_extreme
-from lab.tables import Table
 
 Array = NDArray[np.float64]
 

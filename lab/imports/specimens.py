@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from lab.errors import InputError
+from lab.files.toml_files import validate_model
 from lab.program import Material, Specimen
 from lab.quantities import format_quantity
-from lab.toml_files import validate_model
 
 
 def describe_specimen(given: Specimen | Mapping[str, Any] | None) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from lab.tables.cells import key
+from lab.files.tables.cells import key
 
 # Whole names without case or spaces, the more telling first.
 _TIME = (

@@ -245,7 +245,7 @@ def _earlier_outcomes(job: _Job, heading: dict[str, Any]) -> dict[int, Outcome]:
 
 
 def _write_table(job: _Job, session: "Session", outcomes: dict[int, Outcome]) -> None:
-    from lab.tables import write_csv
+    from lab.files.tables import write_csv
 
     records = [record for record in session.captures if record.index in outcomes]
     loads = list(dict.fromkeys(name for record in records for name in record.loads))

@@ -8,8 +8,8 @@ import numpy as np
 
 from fringe.map_files import whole_file
 from lab.errors import InputError
+from lab.files.tables import write_csv
 from lab.results.result import Picture, Plot, Result, ResultTable, labelled
-from lab.tables import write_csv
 
 PICTURES = ("png", "svg", "pdf")
 

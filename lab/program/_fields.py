@@ -15,8 +15,8 @@ from pydantic import (
 )
 
 from lab.channels import Axis, Mode
+from lab.files.toml_files import KeyProblem, TomlError, problems_of
 from lab.quantities import Duration, Frequency, Length, Stress, format_quantity, match_quantity
-from lab.toml_files import KeyProblem, TomlError, problems_of
 
 MAX_COUNT = 10**12
 MAX_BLOCKS = 5000

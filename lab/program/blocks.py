@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from lab.channels import AXES, Axis
+from lab.files.toml_files import KeyProblem
 from lab.program._fields import (
     MAX_BLOCKS,
     MAX_HISTORY_POINTS,
@@ -35,7 +36,6 @@ from lab.program._fields import (
 from lab.program.cycling import AxisAngle, CycleBlock, CycleKeys, Phase, SteppedBlock
 from lab.program.data_files import read_history, read_spectrum
 from lab.program.rules import Until
-from lab.toml_files import KeyProblem
 
 T = TypeVar("T")
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from lab.channels import CHANNELS, LOCAL_STRAIN, UNITS, Axis
+from lab.files.toml_files import TomlError
 from lab.program.frame import Frame
 from lab.program.program import takes_captures
 from lab.program.steps import Condition, Cycling, History, Ramp, Step
-from lab.toml_files import TomlError
 
 Span = tuple[float, float]
 

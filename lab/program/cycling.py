@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from lab.channels import AXES, Axis, Mode
+from lab.files.toml_files import KeyProblem, key_text
 from lab.program._fields import (
     MAX_BLOCKS,
     MODES,
@@ -33,7 +34,6 @@ from lab.program.rules import Until
 from lab.program.schedules import Captures
 from lab.program.steps import Shape
 from lab.quantities import Angle
-from lab.toml_files import KeyProblem, key_text
 
 Phase = Annotated[Angle, Field(ge=-360, le=360)]
 AxisAngle = Annotated[Angle, Field(ge=-45, le=45)]

@@ -10,6 +10,7 @@ from pydantic import model_validator
 
 from lab.channels import AXES, Axis
 from lab.errors import InputError
+from lab.files.toml_files import KeyProblem, suggest
 from lab.program._fields import (
     MAX_BLOCKS,
     MAX_HISTORY_POINTS,
@@ -21,10 +22,9 @@ from lab.program._fields import (
     read_amount,
 )
 from lab.quantities import format_quantity
-from lab.toml_files import KeyProblem, suggest
 
 if TYPE_CHECKING:
-    from lab.tables import Table
+    from lab.files.tables import Table
 
 Folder = str | PathLike[str] | None
 
@@ -71,7 +71,7 @@ class _Source(Section):
         return self
 
     def table(self, folder: Folder) -> "Table":
-        from lab.tables import read_table
+        from lab.files.tables import read_table
 
         # A program written on Windows is read anywhere.
         path = Path(folder or "") / PureWindowsPath(self.file).as_posix()
@@ -108,7 +108,7 @@ class _HistorySource(_Source):
 
 
 def _one(table: "Table", column: str, wanted: str | None) -> Amount:
-    from lab.tables.units import match_unit
+    from lab.files.tables.units import match_unit
 
     unit = table.unit(column)
     if not unit:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lab.errors import InputError
-from lab.toml_files import suggest
+from lab.files.toml_files import suggest
 
 
 def _folder() -> Path:

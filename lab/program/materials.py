@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from lab.files.toml_files import KeyProblem, suggest
 from lab.program._fields import Name, Number, Section, Strength
-from lab.toml_files import KeyProblem, suggest
 
 _Falling = Annotated[Number, Field(gt=-2, le=-0.001)]
 _BELOW = (

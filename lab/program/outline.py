@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from lab.files.toml_files import Key
 from lab.program.steps import Cycling, History, Step
-from lab.toml_files import Key
 
 
 @dataclass(frozen=True, eq=False)

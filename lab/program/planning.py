@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from lab.channels import AXES, CHANNELS, Axis
+from lab.files.toml_files import Key, TomlError
 from lab.program.budget import Budget, budget, step_durations
 from lab.program.capacity import lacking, no_les, refusals, spans, unwatchable
 from lab.program.cautions import cautions
@@ -14,7 +15,6 @@ from lab.program.outline import Leaf, Loop
 from lab.program.program import Program
 from lab.program.specimen import Specimen
 from lab.program.steps import Cycling, History, Step
-from lab.toml_files import Key, TomlError
 
 HORIZON_CYCLES = 100_000
 

@@ -10,6 +10,8 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from lab.channels import LOCAL_STRAIN
+from lab.files.text import read_text
+from lab.files.toml_files import Key, KeyProblem, TomlError, parse_toml, validate_model
 from lab.program._fields import MAX_BLOCKS, MAX_HISTORY_POINTS, Name, OneOrMore, Repeats, Section
 from lab.program.blocks import Block, Blocks
 from lab.program.materials import Material
@@ -21,8 +23,6 @@ from lab.program.settings import Les, Simulation
 from lab.program.specimen import Specimen
 from lab.program.steps import Condition, Cycling, History, Step, StopRules, Storage
 from lab.program.writing import program_text
-from lab.text import read_text
-from lab.toml_files import Key, KeyProblem, TomlError, parse_toml, validate_model
 
 MAX_FILE_BYTES = 5_000_000
 _MAX_STORED_BYTES = 4 * MAX_FILE_BYTES  # a session's copy has its tables written out

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from lab.channels import AXES, Axis
+from lab.files.toml_files import Key, KeyProblem
 from lab.program._fields import MAX_NESTING, Amount
 from lab.program.blocks import Block, HistoryBlock, HoldBlock, RampBlock, RepeatBlock
 from lab.program.cycling import AxisLoad, CycleBlock, SteppedBlock
@@ -14,7 +15,6 @@ from lab.program.rules import conditions
 from lab.program.schedules import Captures
 from lab.program.specimen import Specimen, in_channel_unit
 from lab.program.steps import Cycling, History, Hold, Level, Ramp, Step, Wave
-from lab.toml_files import Key, KeyProblem
 
 
 @dataclass(frozen=True)

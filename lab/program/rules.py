@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from lab.channels import CHANNELS, LOCAL_STRAIN, UNITS, Axis
+from lab.files.toml_files import Key, KeyProblem
 from lab.program._fields import MODES, Amount, Count, Load, OneOrMore, Section, read_amount
 from lab.program.specimen import Specimen, in_channel_unit
 from lab.program.steps import Condition, Measure, StopRules
 from lab.quantities import Angle, Length, Ratio
-from lab.toml_files import Key, KeyProblem
 
 Channel = Literal[
     "force", "torque", "position", "rotation", "axial_strain", "shear_strain", "local_strain"

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
+from lab.files.toml_files import Key, KeyProblem
 from lab.program._fields import Count, Flag, Section
 from lab.program.steps import CaptureRule, CycleSchedule, Shape, Storage
 from lab.quantities import Duration, format_quantity, match_quantity
-from lab.toml_files import Key, KeyProblem
 
 MAX_POINTS = 1000
 

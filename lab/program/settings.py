@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from lab.files.toml_files import KeyProblem
 from lab.program._fields import Count, Flag, Number, Section, Size
 from lab.quantities import Angle, Duration, Length
-from lab.toml_files import KeyProblem
 
 _Path = Literal["u", "v"]
 _Coordinate = Annotated[Length, Field(ge=0)]

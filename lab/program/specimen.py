@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from lab.channels import Axis
+from lab.files.toml_files import Key, KeyProblem
 from lab.program._fields import Amount, Name, Section, Size
-from lab.toml_files import Key, KeyProblem
 
 _SIZES = {
     "round": ("diameter",),

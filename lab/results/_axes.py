@@ -12,11 +12,11 @@ from lab import fatigue
 from lab.channels import AXES, CHANNELS, Axis
 from lab.fatigue.arrays import Array
 from lab.fatigue.loops import plastic_strain_range
+from lab.files.tables.cells import key
 from lab.results._columns import STRAIN
 from lab.results.sources import STRAIN_NAMES, STRESS_NAMES, section_of
 from lab.results.tracing import Rows, Tracer, within_blocks
 from lab.session import Session
-from lab.tables.cells import key
 
 Loop = tuple[Array, Array]  # deformation, load
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from lab.errors import InputError
 from lab.fatigue.arrays import Array
-from lab.tables import read_table
-from lab.tables.units import unit_factor
+from lab.files.tables import read_table
+from lab.files.tables.units import unit_factor
 
 File = str | PathLike[str]
 

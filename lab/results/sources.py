@@ -12,10 +12,10 @@ import numpy as np
 from lab.channels import UNITS
 from lab.errors import InputError
 from lab.fatigue.arrays import Array
+from lab.files.tables import read_tables
+from lab.files.tables.units import match_unit
 from lab.results._columns import STRAIN, Columns, File
 from lab.session import Session
-from lab.tables import read_tables
-from lab.tables.units import match_unit
 
 Source = File | Session
 # A built-in name, a TOML file with a [material] table, or `Material.describe()`.
@@ -95,9 +95,9 @@ def section_of(specimen: Mapping[str, Any], channel: str) -> float | None:
 
 def table_in(path: File, key: str) -> Any:
     """The [material] or [specimen] of a TOML file, which may be a whole program."""
+    from lab.files.text import read_text
+    from lab.files.toml_files import parse_toml
     from lab.program.program import MAX_FILE_BYTES
-    from lab.text import read_text
-    from lab.toml_files import parse_toml
 
     text = read_text(path, limit=MAX_FILE_BYTES)
     return parse_toml(text, source=str(path), limit=MAX_FILE_BYTES).get(key)
@@ -110,8 +110,8 @@ def material_constants(
     if choice is None or isinstance(choice, Mapping):
         constants = dict(choice or recorded or {})
     else:
+        from lab.files.toml_files import validate_model
         from lab.program.materials import Material
-        from lab.toml_files import validate_model
 
         keys, source = str(choice), "material"
         if Path(choice).suffix.casefold() == ".toml" or Path(choice).is_file():

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, model_
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.links import Link, SerialLink
+from lab.files.toml_files import KeyProblem
 from lab.quantities import Duration, InUnit, Length, format_quantity
-from lab.toml_files import KeyProblem
 
 if TYPE_CHECKING:
     from drivers.les import Camera, Head, Piezo, StageChain, Waiter

@@ -17,11 +17,11 @@ from pydantic import (
 )
 
 from lab.channels import CHANNELS, Axis, Mode
+from lab.files.text import read_text
+from lab.files.toml_files import MAX_BYTES, KeyProblem, parse_model, suggest
 from lab.program.frame import INSTRON_8874, Frame
 from lab.quantities import Angle, Duration, Force, Frequency, Length, Ratio, Torque
 from lab.rig.les import LesSettings
-from lab.text import read_text
-from lab.toml_files import MAX_BYTES, KeyProblem, parse_model, suggest
 
 IN_PROCESS = "sim"
 

@@ -29,7 +29,7 @@ def export_table(
 
     Data from a simulator gets a last column, `simulated`, of ones.
     """
-    from lab.tables import write_csv
+    from lab.files.tables import write_csv
 
     if table not in ("samples", "cycles"):
         raise InputError(f"A session has no table {table!r}. Choose samples or cycles.")

@@ -1,7 +1,7 @@
 import pytest
 
 from lab.errors import InputError
-from lab.text import decode, read_text
+from lab.files.text import decode, read_text
 
 TEXT = "Größe = 20 N·m\nzwei\n"
 

@@ -3,8 +3,8 @@ import tomllib
 
 import pytest
 
+from lab.files.toml_editing import inserted, moved, read_value, value_at, value_text, with_value
 from lab.program import example_programs
-from lab.toml_editing import inserted, moved, read_value, value_at, value_text, with_value
 
 LAYOUTS = {
     "headed": '# top\nname = "a"  # why\n\n[[blocks]]\ncycles = 1\n[blocks.axial]\n'

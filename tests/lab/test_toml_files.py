@@ -4,8 +4,8 @@ from typing import Literal
 import pytest
 from pydantic import BaseModel, Field
 
+from lab.files.toml_files import TomlError, load_model, parse_model
 from lab.quantities import Length
-from lab.toml_files import TomlError, load_model, parse_model
 
 
 class Stage(BaseModel, extra="forbid"):

@@ -8,9 +8,9 @@ import tomlkit
 
 from drivers.errors import DeviceError
 from lab.errors import InputError
+from lab.files.toml_files import parse_model
 from lab.les import Station, capture_maps
 from lab.rig.les import LesSettings, check_les, open_head, serve_les
-from lab.toml_files import parse_model
 from tests.lab.les.bench import Plate, error, take
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from openpyxl import Workbook
 
 from lab.errors import InputError
-from lab.tables import read_table, write_csv
+from lab.files.tables import read_table, write_csv
 
 NAN = math.nan
 QUICK = settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.errors import InputError
-from lab.tables import cells
-from lab.tables.cells import WHITESPACE
+from lab.files.tables import cells
+from lab.files.tables.cells import WHITESPACE
 
 _FIRST_CHUNK = 32  # small, because it is what shows which columns hold text
 _CHUNK = 4096

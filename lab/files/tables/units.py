@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 
+from lab.files.tables.cells import key
 from lab.quantities import parse_quantity
-from lab.tables.cells import key
 
 # Spellings that exports use, by their letters alone: a re-saved header may be in any case.
 SPELLINGS = {

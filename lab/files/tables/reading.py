@@ -9,13 +9,13 @@ from itertools import pairwise
 import numpy as np
 
 from lab.errors import InputError
-from lab.tables import cells
-from lab.tables.layout import Block, find_layout
-from lab.tables.marks import find_decimal, find_separator
-from lab.tables.table import Table
-from lab.tables.values import Rows, judge_last_row
-from lab.tables.workbook import sheet_lines
-from lab.text import decode, read_bytes
+from lab.files.tables import cells
+from lab.files.tables.layout import Block, find_layout
+from lab.files.tables.marks import find_decimal, find_separator
+from lab.files.tables.table import Table
+from lab.files.tables.values import Rows, judge_last_row
+from lab.files.tables.workbook import sheet_lines
+from lab.files.text import decode, read_bytes
 
 _LIMIT = 2_000_000_000
 _LONGEST_CELL = 30  # lines

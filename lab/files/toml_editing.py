@@ -10,7 +10,7 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Item, Table
 
 from lab.errors import InputError
-from lab.toml_files import Key
+from lab.files.toml_files import Key
 
 __all__ = ["inserted", "moved", "read_value", "value_at", "value_text", "with_value"]
 

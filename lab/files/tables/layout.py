@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from lab.tables import cells
-from lab.tables.cells import WHITESPACE
+from lab.files.tables import cells
+from lab.files.tables.cells import WHITESPACE
 
 # `#N/A` and `#3` are cells, and so is the `#` of `#,force`.
 _COMMENT = re.compile(r'\s*"?(#(?![\d,;\t]|[A-Z/0]+[!?]|N/A)|//|```|% )')

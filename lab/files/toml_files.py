@@ -199,7 +199,7 @@ def parse_model(text: str, model: type[ModelT], *, source: str, context: Any = N
 
 def load_model(path: str | PathLike[str], model: type[ModelT], *, context: Any = None) -> ModelT:
     """A TOML file, in any usual encoding, as a model."""
-    from lab.text import read_text
+    from lab.files.text import read_text
 
     text = read_text(Path(path), limit=MAX_BYTES)
     return parse_model(text, model, source=str(path), context=context)

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from lab.errors import InputError
-from lab.tables import cells
-from lab.tables.cells import ONE_COLUMN, WHITESPACE
+from lab.files.tables import cells
+from lab.files.tables.cells import ONE_COLUMN, WHITESPACE
 
 # In a tie the earlier one wins: a comma or a space also stands inside numbers and names.
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.errors import InputError
-from lab.tables import cells
-from lab.tables.values import Rows, Values
+from lab.files.tables import cells
+from lab.files.tables.values import Rows, Values
 
 
 class Table:

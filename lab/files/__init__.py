@@ -1,0 +1,1 @@
+"""Text, TOML and tables as users write them, and the one writer of every output."""
