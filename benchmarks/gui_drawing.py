@@ -133,7 +133,7 @@ def redraws(window: Window) -> None:
 
     stop, board = threading.Event(), window.run.dashboard
     threading.Thread(target=go_on).start()
-    window.bench.live = monitor
+    window.workspace.live = monitor
     window.flow.began.emit()
     window.go_to("Run")
     paints = Paints(board.signals.canvas.viewport())
@@ -151,25 +151,25 @@ def redraws(window: Window) -> None:
 
 def maps(window: Window) -> None:
     """The simulated camera's frames are rendered in this process, and that counts too."""
-    view, bench = window.les, window.bench
+    view, workspace = window.les, window.workspace
 
     def report(what: str) -> None:
         shown = view.map.shown
-        spin(until=lambda: view.map.shown > shown + 3 and bench.link.is_free)
+        spin(until=lambda: view.map.shown > shown + 3 and workspace.link.is_free)
         print(f"{what}: asked 10, measured {rate(lambda: view.map.shown)[0]:.1f}")
 
     window.go_to("LES")
-    bench.link.set_speed(1e6)
+    workspace.link.set_speed(1e6)
     for frame in ([640, 480], [1280, 960]):
-        bench.program.draft.set(("simulation", "frame"), frame)
-        bench.link.disconnect_rig()
-        spin(until=lambda: bench.program.draft.is_checked and bench.link.is_free)
+        workspace.program.draft.set(("simulation", "frame"), frame)
+        workspace.link.disconnect_rig()
+        spin(until=lambda: workspace.program.draft.is_checked and workspace.link.is_free)
         view.power.click()
         spin(until=view.live.isEnabled)
         size = "{} x {}".format(*frame)
         for press in (view.reference, view.capture):
             press.click()
-            spin(until=lambda: bench.link.is_free)
+            spin(until=lambda: workspace.link.is_free)
         pair, feeder = view.camera.pair, QTimer(interval=20)
         feeder.timeout.connect(partial(view.show_capture, *pair))
         view.camera.is_watched = False
@@ -179,16 +179,16 @@ def maps(window: Window) -> None:
         view.camera.is_watched = True
         view.live.click()
         report(f"live maps of the camera's frames a second, {size}")
-    bench.link.disconnect_rig()
-    spin(until=lambda: bench.link.is_free)
+    workspace.link.disconnect_rig()
+    spin(until=lambda: workspace.link.is_free)
 
 
 def session(window: Window, path: Path) -> None:
     began, view = time.perf_counter(), window.replay
-    window.bench.replay(path)
+    window.workspace.replay(path)
     spin(until=view.isVisible)
     window.repaint()
-    cycles = window.bench.session.info["cycles"]
+    cycles = window.workspace.session.info["cycles"]
     print(f"open {cycles:,} cycles: asked 2 s, measured {time.perf_counter() - began:.2f} s")
     for span in ("A few cycles", "Whole test"):
         view.dashboard.span.setCurrentText(span)
@@ -200,7 +200,7 @@ def session(window: Window, path: Path) -> None:
             QApplication.processEvents()
             QApplication.processEvents()
             seeks.append(1e3 * (time.perf_counter() - began))
-            assert window.bench.session.place("cycle") == number
+            assert window.workspace.session.place("cycle") == number
         print(
             f"seek and draw, {span.lower()}: asked 100 ms, median {np.median(seeks):.0f} ms", end=""
         )

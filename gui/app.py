@@ -53,7 +53,7 @@ def _guard(app: "QApplication", window: "Window") -> None:
     def report(
         kind: type[BaseException], error: BaseException, trace: TracebackType | None
     ) -> None:
-        window.bench.link.post(window.desk.complain, error)
+        window.workspace.link.post(window.services.complain, error)
 
     sys.excepthook = report
     app.aboutToQuit.connect(window.shut_down)

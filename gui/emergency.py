@@ -4,10 +4,10 @@ from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence, QShortcut, QWindow
 from PySide6.QtWidgets import QPushButton
 
-from gui.bench import Bench
 from gui.jobs import explain
 from gui.run.flow import Flow
 from gui.widgets.parts import set_tip
+from gui.workspace import Workspace
 
 KEY = Qt.Key.Key_F12
 _BY_HAND = "Use the machine's own emergency button."
@@ -39,10 +39,10 @@ class _KeyWatch(QObject):
 class EmergencyStop(QPushButton):
     """It acts as it is pressed, without waiting for the release, and is never disabled."""
 
-    def __init__(self, bench: Bench, flow: Flow) -> None:
+    def __init__(self, workspace: Workspace, flow: Flow) -> None:
         key = QKeySequence(KEY)
         super().__init__(f"EMERGENCY STOP   {key.toString()}")
-        self._bench, self._flow = bench, flow
+        self._workspace, self._flow = workspace, flow
         self.setObjectName("emergency")
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         set_tip(
@@ -55,9 +55,9 @@ class EmergencyStop(QPushButton):
         _KeyWatch(self)
 
     def trip(self) -> None:
-        bench, tone = self._bench, "fault"
+        workspace, tone = self._workspace, "fault"
         try:
-            sent = bench.link.emergency_stop()
+            sent = workspace.link.emergency_stop()
         except Exception as error:
             text = f"THE EMERGENCY STOP DID NOT REACH THE RIG. {_BY_HAND} {explain(error)}"
         else:
@@ -66,5 +66,5 @@ class EmergencyStop(QPushButton):
                 text, tone = f"No rig is connected, so nothing was sent. {_BY_HAND}", "warning"
         if self._flow.dialog:
             self._flow.dialog.reject()
-        actions = {"Release": bench.release_emergency_stop} if bench.link.is_stopped else {}
-        bench.desk.tell(text, tone, actions, topic="emergency")
+        actions = {"Release": workspace.release_emergency_stop} if workspace.link.is_stopped else {}
+        workspace.services.tell(text, tone, actions, topic="emergency")

@@ -3,11 +3,11 @@
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QFrame
 
-from gui.bench import Bench
 from gui.emergency import EmergencyStop
 from gui.icons import icon
 from gui.run.flow import Flow
 from gui.widgets.parts import GAP, Badge, Choice, Line, button, column, row, set_tip
+from gui.workspace import Workspace
 
 _SPEEDS = {"Real time": 1.0, "5× speed": 5.0, "20× speed": 20.0, "Full speed": 1e6}
 _TONES = {"running": "good", "paused": "warning", "stopping": "warning"}
@@ -15,10 +15,10 @@ _LOOK_EVERY = 100  # ms
 
 
 class Header(QFrame):
-    def __init__(self, bench: Bench, flow: Flow) -> None:
+    def __init__(self, workspace: Workspace, flow: Flow) -> None:
         super().__init__()
         self.setObjectName("header")
-        self._bench, self._link, self._flow = bench, bench.link, flow
+        self._workspace, self._link, self._flow = workspace, workspace.link, flow
         self._wants_pause = False
         self.test, self.rig = Line(look="title"), Line(look="caption")
         self.kind, self.state = Badge(), Badge()
@@ -29,10 +29,10 @@ class Header(QFrame):
         self.start = button("Start…", flow.start, picture="play", primary=True)
         self.pause = button("Pause", self._toggle_pause, picture="pause")
         self.stop = button("Stop", self._stop, picture="stop")
-        self.release = button("Release the stop", bench.release_emergency_stop)
+        self.release = button("Release the stop", workspace.release_emergency_stop)
         set_tip(self.pause, "End the cycle, and rest at the mean load")
         set_tip(self.stop, "End the cycle and unload. The test can be resumed.")
-        self.emergency = EmergencyStop(bench, flow)
+        self.emergency = EmergencyStop(workspace, flow)
         controls = self.speed, self.release, self.start, self.pause, self.stop
         layout = row((column(self.test, self.rig, gap=0), 1), self.kind, self.state, *controls)
         layout.addSpacing(GAP)
@@ -79,9 +79,9 @@ class Header(QFrame):
 
     def _refresh(self) -> None:
         link, testing, rig = self._link, self._flow.is_testing, self._link.rig
-        file = rig.file if rig else self._bench.rig_file
+        file = rig.file if rig else self._workspace.rig_file
         run = link.run
-        name = run.program.name if run else self._bench.program.draft.value(("name",))
+        name = run.program.name if run else self._workspace.program.draft.value(("name",))
         self.test.setText(str(name or "Unnamed test"))
         role = "Testing" if testing else "The next test,"
         self.rig.setText(f"{role} on {file.name}" if file else "The rig file has an error")

@@ -7,13 +7,13 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QListWidget, QWidget
 
-from gui.bench import Bench
 from gui.preferences import FileKind
 from gui.program.fields import BLANK
 from gui.replay.importing import ask_to_import
 from gui.replay.view import ReplayView
 from gui.run.flow import Flow
 from gui.widgets.parts import GAP, STRETCH, Action, Card, button, column, label, row, set_tip
+from gui.workspace import Workspace
 from lab.program.examples import example_programs, example_titles
 
 _VIEWS: dict[FileKind, str] = {"session": "Replay", "program": "Program", "rig": "Rig"}
@@ -32,9 +32,9 @@ def _list() -> QListWidget:
 
 
 class HomeView(QWidget):
-    def __init__(self, bench: Bench, flow: Flow, replay: ReplayView) -> None:
+    def __init__(self, workspace: Workspace, flow: Flow, replay: ReplayView) -> None:
         super().__init__()
-        self._bench, self._desk, self._flow = bench, bench.desk, flow
+        self._workspace, self._services, self._flow = workspace, workspace.services, flow
         self._paths = list(example_programs().values())
         self._recent: list[tuple[FileKind, Path]] = []
         self.examples, self.recent = _list(), _list()
@@ -76,27 +76,27 @@ class HomeView(QWidget):
         self.recent.itemClicked.connect(self._reopen)
         self.recent.itemActivated.connect(self._reopen)
         flow.changed.connect(self._refresh)
-        bench.link.changed.connect(self._refresh)
+        workspace.link.changed.connect(self._refresh)
         self._refresh()
 
     def showEvent(self, event: object) -> None:
-        preferences = self._desk.preferences
+        preferences = self._services.preferences
         self._recent = [(kind, path) for kind in _VIEWS for path in preferences.recent(kind)]
         self.recent.clear()
         self.recent.addItems([f"{kind.capitalize()}:  {path.name}" for kind, path in self._recent])
         self._nothing.setHidden(bool(self._recent))
 
     def _own_work(self, replay: ReplayView) -> Card:
-        bench, edit = self._bench, partial(self._desk.go_to, "Program")
+        workspace, edit = self._workspace, partial(self._services.go_to, "Program")
         steps: dict[str, dict[str, Action]] = {
             "Prepare": {
-                "Set up a rig": partial(self._desk.go_to, "Rig"),
-                "New program": partial(bench.program.begin, BLANK, edit),
-                "Open a program…": partial(bench.program.ask_to_open, edit),
+                "Set up a rig": partial(self._services.go_to, "Rig"),
+                "New program": partial(workspace.program.begin, BLANK, edit),
+                "Open a program…": partial(workspace.program.ask_to_open, edit),
             },
             "Look back": {
                 "Open a session…": replay.ask_for_session,
-                "Import a file…": partial(ask_to_import, bench),
+                "Import a file…": partial(ask_to_import, workspace),
                 "Fringe images…": replay.ask_for_images,
             },
         }
@@ -107,7 +107,7 @@ class HomeView(QWidget):
         return card
 
     def _refresh(self) -> None:
-        path, free = self._flow.unfinished, self._bench.link.is_free
+        path, free = self._flow.unfinished, self._workspace.link.is_free
         self._unfinished.setHidden(path is None)
         self._stopped.setText(f"{path.name} can go on from where it stopped." if path else "")
         set_tip(self._stopped, str(path or ""))
@@ -118,13 +118,13 @@ class HomeView(QWidget):
         self._about.setText(_introduction(self._paths[place]))
 
     def _open_example(self, then: Action) -> None:
-        self._bench.program.open(self._paths[self.examples.currentRow()], then, example=True)
+        self._workspace.program.open(self._paths[self.examples.currentRow()], then, example=True)
 
     def _run(self) -> None:
-        self._open_example(partial(self._bench.use_simulator, self._flow.start))
+        self._open_example(partial(self._workspace.use_simulator, self._flow.start))
 
     def _edit(self) -> None:
-        self._open_example(partial(self._desk.go_to, "Program"))
+        self._open_example(partial(self._services.go_to, "Program"))
 
     def _resume(self) -> None:
         if self._flow.unfinished:
@@ -132,12 +132,12 @@ class HomeView(QWidget):
 
     def _reopen(self) -> None:
         kind, path = self._recent[self.recent.currentRow()]
-        show = partial(self._desk.go_to, _VIEWS[kind])
+        show = partial(self._services.go_to, _VIEWS[kind])
         if kind == "session":
-            self._bench.replay(path)
+            self._workspace.replay(path)
         elif kind == "program":
-            self._bench.program.open(path, show)
-        elif self._bench.link.is_free:
-            self._bench.rig.open(path, show)
+            self._workspace.program.open(path, show)
+        elif self._workspace.link.is_free:
+            self._workspace.rig.open(path, show)
         else:
-            self._desk.tell("The rig is in use. Let it finish first.", "warning", topic="error")
+            self._services.tell("The rig is in use. Let it finish first.", "warning", topic="error")

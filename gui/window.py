@@ -16,8 +16,6 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from gui.bench import Bench
-from gui.desk import Desk
 from gui.header import Header
 from gui.home import HomeView
 from gui.icons import icon
@@ -29,10 +27,12 @@ from gui.results.view import ResultsView
 from gui.rig.view import RigView
 from gui.run.flow import Flow
 from gui.run.view import RunView
+from gui.services import WindowServices
 from gui.theme import theme
 from gui.widgets.dialogs import Question
 from gui.widgets.notices import JobBar
 from gui.widgets.parts import STRETCH, Action, boxed, column, label, row, set_tip
+from gui.workspace import Workspace
 
 _FIRST_SIZE = QSize(1360, 860)
 _RAIL = 76  # pixels
@@ -57,16 +57,16 @@ class Window(QMainWindow):
         theme.choose(preferences.get("dark"))
         self.setWindowTitle("biaxlab")
         self.setWindowIcon(icon("run", theme.colours.accent))
-        desk = self.desk = Desk(self, preferences)
-        bench = self.bench = Bench(desk)
-        flow = self.flow = Flow(bench)
+        services = self.services = WindowServices(self, preferences)
+        workspace = self.workspace = Workspace(services)
+        flow = self.flow = Flow(workspace)
         self._may_close = self._closes_when_safe = False
-        bench.restore()
-        self.header = Header(bench, flow)
-        self.rig, self.program = RigView(bench), ProgramView(bench)
-        self.run, self.les = RunView(bench, flow), LesView(bench, flow)
-        self.replay, self.results = ReplayView(bench, flow), ResultsView(bench)
-        self.home = HomeView(bench, flow, self.replay)
+        workspace.restore()
+        self.header = Header(workspace, flow)
+        self.rig, self.program = RigView(workspace), ProgramView(workspace)
+        self.run, self.les = RunView(workspace, flow), LesView(workspace, flow)
+        self.replay, self.results = ReplayView(workspace, flow), ResultsView(workspace)
+        self.home = HomeView(workspace, flow, self.replay)
         self.views: dict[str, QWidget] = {
             "Home": self.home,
             "Rig": self.rig,
@@ -79,22 +79,22 @@ class Window(QMainWindow):
         self._stack = QStackedWidget()
         for view in self.views.values():
             self._stack.addWidget(view)
-        self.job_bar = JobBar(desk.jobs)
-        body = column(self.header, desk.notices, (self._stack, 1), self.job_bar, gap=0)
+        self.job_bar = JobBar(services.jobs)
+        body = column(self.header, services.notices, (self._stack, 1), self.job_bar, gap=0)
         self.setCentralWidget(boxed(row(self._rail(), (body, 1), gap=0)))
-        desk.view_wanted.connect(self.go_to)
-        bench.link.changed.connect(self._close_if_safe, Qt.ConnectionType.QueuedConnection)
+        services.view_wanted.connect(self.go_to)
+        workspace.link.changed.connect(self._close_if_safe, Qt.ConnectionType.QueuedConnection)
         theme.dress(self)
         self._restore_layout()
         self.go_to("Home")
         self.home.examples.setFocus()
         flow.look_for_unfinished()
         if session:
-            bench.replay(session)
+            workspace.replay(session)
 
     def go_to(self, view: str) -> None:
         self.rail[view].setChecked(True)
-        self.desk.notices.clear_stale()
+        self.services.notices.clear_stale()
         self._stack.setCurrentWidget(self.views[view])
 
     def closeEvent(self, event: QCloseEvent) -> None:
@@ -117,35 +117,37 @@ class Window(QMainWindow):
     def shut_down(self) -> None:
         """Without asking. It returns once the rig is safe and the session is closed."""
         self._may_close = True
-        self.bench.link.shut_down()
-        self.desk.jobs.shut_down()
-        self.bench.close_session()
+        self.workspace.link.shut_down()
+        self.services.jobs.shut_down()
+        self.workspace.close_session()
         for dialog in self.findChildren(QDialog):
             dialog.hide()
-        preferences = self.desk.preferences
+        preferences = self.services.preferences
         preferences.keep_layout("window", self.saveGeometry())
         for splitter in self.findChildren(QSplitter):
             if splitter.property("moved"):
                 preferences.keep_layout(splitter.objectName(), splitter.saveState())
 
     def _save_and_close(self) -> None:
-        bench = self.bench
-        bench.program.once_saved(partial(bench.rig.once_saved, self._wind_up))
+        workspace = self.workspace
+        workspace.program.once_saved(partial(workspace.rig.once_saved, self._wind_up))
 
     def _wind_up(self) -> None:
         """The window stays, with its emergency stop, until the rig has come to rest."""
-        link = self.bench.link
+        link = self.workspace.link
         self._closes_when_safe, self.flow.left_unsafe = True, False
         if self.flow.dialog:
             self.flow.dialog.reject()
         link.cancel()
         if self.flow.is_testing and (run := link.run):
             run.stop("The window was closed.")
-            self.desk.tell("Stopping the test. The window then closes.", "warning", topic="test")
+            self.services.tell(
+                "Stopping the test. The window then closes.", "warning", topic="test"
+            )
         link.changed.emit()
 
     def _close_if_safe(self) -> None:
-        if not self._closes_when_safe or self.bench.link.activity is not None:
+        if not self._closes_when_safe or self.workspace.link.activity is not None:
             return
         self._closes_when_safe = False
         if not self.flow.left_unsafe:  # or else the operator must read the notice first
@@ -176,10 +178,10 @@ class Window(QMainWindow):
     def _switch_theme(self) -> None:
         theme.choose(not theme.is_dark)
         theme.dress(self)
-        self.desk.preferences.set("dark", theme.is_dark)
+        self.services.preferences.set("dark", theme.is_dark)
 
     def _restore_layout(self) -> None:
-        preferences = self.desk.preferences
+        preferences = self.services.preferences
         if not self.restoreGeometry(preferences.layout("window")):
             room = self.screen().availableSize()
             self.resize(_FIRST_SIZE.boundedTo(room.shrunkBy(QMargins(0, 36, 0, 0))))

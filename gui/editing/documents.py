@@ -3,9 +3,9 @@
 from functools import partial
 from pathlib import Path
 
-from gui.desk import Desk
 from gui.editing.draft import Checker, Draft
 from gui.preferences import FileKind
+from gui.services import WindowServices
 from gui.widgets.dialogs import TOML, Question
 from gui.widgets.parts import Action
 from lab.errors import plain_errors
@@ -14,9 +14,9 @@ from lab.errors import plain_errors
 class Document:
     """Each way of replacing the draft takes `then`, which is called once that has happened."""
 
-    def __init__(self, desk: Desk, kind: FileKind, checker: Checker) -> None:
-        self.draft = Draft(desk, checker)
-        self._desk = desk
+    def __init__(self, services: WindowServices, kind: FileKind, checker: Checker) -> None:
+        self.draft = Draft(services, checker)
+        self._services = services
         self._kind: FileKind = kind
 
     @property
@@ -27,7 +27,7 @@ class Document:
         return f"Example: {path.stem}" if self.draft.is_example else path.name
 
     def recent(self) -> list[Path]:
-        return self._desk.preferences.recent(self._kind)
+        return self._services.preferences.recent(self._kind)
 
     def begin(self, text: str, then: Action = lambda: None) -> None:
         self._replace(partial(self.draft.begin, text), then)
@@ -36,12 +36,14 @@ class Document:
         def read() -> None:
             self.draft.open(path, example=example)
             if not example:
-                self._desk.preferences.remember(self._kind, path)
+                self._services.preferences.remember(self._kind, path)
 
         self._replace(read, then)
 
     def ask_to_open(self, then: Action = lambda: None) -> None:
-        self._desk.files.open(f"Open a {self._kind} file", TOML, lambda path: self.open(path, then))
+        self._services.files.open(
+            f"Open a {self._kind} file", TOML, lambda path: self.open(path, then)
+        )
 
     def save(self, then: Action = lambda: None) -> None:
         if self.draft.path is None or self.draft.is_example:
@@ -51,7 +53,9 @@ class Document:
 
     def save_as(self, then: Action = lambda: None) -> None:
         name = self.draft.path.name if self.draft.path else f"{self._kind}.toml"
-        self._desk.files.save(f"Save the {self._kind}", TOML, name, lambda p: self._write(p, then))
+        self._services.files.save(
+            f"Save the {self._kind}", TOML, name, lambda p: self._write(p, then)
+        )
 
     def once_saved(self, then: Action) -> None:
         """Go on at once, or when the user has saved the edits or given them up."""
@@ -59,7 +63,7 @@ class Document:
             then()
             return
         Question(
-            self._desk.window,
+            self._services.window,
             f"Save the changes to the {self._kind}?",
             f"{self.title} has been edited since it was last saved.",
             {"Discard the changes": then, "Save": partial(self.save, then)},
@@ -71,7 +75,7 @@ class Document:
     def _write(self, path: Path, then: Action) -> None:
         def write() -> None:
             self.draft.save(path)
-            self._desk.preferences.remember(self._kind, path)
+            self._services.preferences.remember(self._kind, path)
 
         self._attempt(write, then)
 
@@ -79,6 +83,6 @@ class Document:
         try:
             action()
         except plain_errors() as error:
-            self._desk.complain(error)
+            self._services.complain(error)
         else:
             then()

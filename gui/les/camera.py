@@ -6,8 +6,8 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from gui.bench import Bench
 from gui.jobs import Cancelled
+from gui.workspace import Workspace
 from lab.events import Capture
 from lab.monitor.maps import Recipe
 from lab.monitor.viewfinder import Viewfinder
@@ -19,13 +19,13 @@ class Camera(QObject):
 
     changed = Signal()
 
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self.frame: Any = None
         self.pair: tuple[Capture, Capture] | None = None
         self.live: Recipe | None = None
         self.is_watched = False
-        self._bench, self._link = bench, bench.link
+        self._workspace, self._link = workspace, workspace.link
         self._open: tuple[Rig, Viewfinder] | None = None
         self._link.meanwhile = self._look
 
@@ -36,14 +36,14 @@ class Camera(QObject):
         return opened[1] if opened and opened[0] is self._link.rig else None
 
     def switch_on(self) -> None:
-        link, connect = self._link, self._bench.connector()
+        link, connect = self._link, self._workspace.connector()
 
         def work() -> None:
             rig = link.rig or connect()
             finder = Viewfinder(rig)
 
             def wait(seconds: float) -> None:
-                link.heed_here()
+                link.check_cancelled_here()
                 rig.clock.sleep(seconds)
 
             finder.station.wait = wait
@@ -77,7 +77,7 @@ class Camera(QObject):
             return
         except Exception as error:  # a fault of the optics must not cut a move short
             self._open = None
-            self._link.post(self._bench.desk.complain, error)
+            self._link.post(self._workspace.services.complain, error)
             self._link.post(self.changed.emit)
             return
         if frame is not None and frame is not self.frame:

@@ -16,7 +16,6 @@ from PySide6.QtWidgets import (
 )
 
 from fringe.quantities import QUANTITIES
-from gui.bench import Bench
 from gui.jobs import Newest, explain
 from gui.les.shape_list import ShapeList
 from gui.les.sketching import Sketch
@@ -41,6 +40,7 @@ from gui.widgets.parts import (
     split,
     tool,
 )
+from gui.workspace import Workspace
 from lab.monitor.maps import MapSettings, MapSheet, Recipe, extremes_text, map_sheet
 from lab.monitor.shapes import Kind
 from lab.quantities import parse_quantity
@@ -64,25 +64,33 @@ _TOOLS: dict[Kind | None, tuple[str, str]] = {
 class MapPanel(QWidget):
     """`beside` puts the drawings' figures at the side, and not beneath. `shown` counts maps."""
 
-    def __init__(self, bench: Bench, name: str, *, beside: bool = False) -> None:
+    def __init__(self, workspace: Workspace, name: str, *, beside: bool = False) -> None:
         super().__init__()
         self.sheet: MapSheet | None = None
         self.shown = 0
         self._beside = beside
-        self._bench, self._desk, self._drawings = bench, bench.desk, bench.drawings
+        self._workspace, self._services, self._drawings = (
+            workspace,
+            workspace.services,
+            workspace.drawings,
+        )
         self._recipe: Recipe | None = None
         self._title = ""
         self._is_new_source = True
         self._made: tuple[Recipe, MapSettings, Maps] | None = None
         self._mapper = Newest(self, self._show, lambda error: self._blank(explain(error)))
-        self.canvas, self.blank, self.title = Sketch(bench.drawings), note(), Line(look="heading")
+        self.canvas, self.blank, self.title = (
+            Sketch(workspace.drawings),
+            note(),
+            Line(look="heading"),
+        )
         self.simulated = Badge()
         self.caution = Badge()
         self.probe, self.extremes = Line(look="muted"), Line(look="muted")
         self.extremes.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.canvas.probed.connect(self._say)
         self.canvas.finished.connect(self._end_drawing)
-        self.shapes = ShapeList(bench)
+        self.shapes = ShapeList(workspace)
         self.profile = Chart("Profile", self._export_profile, legend=False)
         self._pages = QStackedLayout()
         self._pages.addWidget(self.blank)
@@ -187,7 +195,7 @@ class MapPanel(QWidget):
         self.tools[None].click()
         if kind == "gauge":
             text = "The segment is now the program's extensometer, for the next test."
-            self._desk.tell(text, topic="gauge")
+            self._services.tell(text, topic="gauge")
 
     def _say(self, probed: str) -> None:
         tool_in_use = self.canvas.view.tool
@@ -227,7 +235,7 @@ class MapPanel(QWidget):
         same = self.sheet is not None and self.sheet.picture.title == sheet.picture.title
         held = self.canvas.colour_scale if same and self.hold.isChecked() else None
         self.sheet, maps = sheet, sheet.maps
-        self._bench.maps = maps
+        self._workspace.maps = maps
         self.shown += 1
         self.title.setText(title)
         self.simulated.display("SIMULATED" * maps.simulated, "warning")
@@ -258,15 +266,15 @@ class MapPanel(QWidget):
     def _exports(self) -> dict[str, Action]:
         if (sheet := self.sheet) is None:
             return {}
-        maps, desk = sheet.maps, self._desk
+        maps, services = sheet.maps, self._services
         return {
             "This map, as a picture or a table…": partial(
-                desk.export_picture, sheet.picture, simulated=maps.simulated
+                services.export_picture, sheet.picture, simulated=maps.simulated
             ),
             "All the maps, as a maps file…": partial(
-                desk.export, "the maps", MAPS, "maps", lambda to, _: maps.save(to)
+                services.export, "the maps", MAPS, "maps", lambda to, _: maps.save(to)
             ),
         }
 
     def _export_profile(self, plots: Sequence[Plot]) -> None:
-        self._desk.export_plots(plots, simulated=bool(self.sheet and self.sheet.maps.simulated))
+        self._services.export_plots(plots, simulated=bool(self.sheet and self.sheet.maps.simulated))

@@ -6,9 +6,9 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
-from gui.bench import Bench
 from gui.widgets.dialogs import TOML
 from gui.widgets.parts import STRETCH, Card, label, note, row, tool
+from gui.workspace import Workspace
 from lab.monitor.exports import save_text
 from lab.monitor.shapes import Shape, load_regions, regions_text
 
@@ -24,8 +24,8 @@ def _remark(shape: Shape) -> str:
 class ShapeList(Card):
     """A double click renames a shape."""
 
-    def __init__(self, bench: Bench) -> None:
-        self._desk, self._drawings = bench.desk, bench.drawings
+    def __init__(self, workspace: Workspace) -> None:
+        self._services, self._drawings = workspace.services, workspace.drawings
         self._figures: Mapping[str, str] = {}
         self.list = QTreeWidget()
         self.list.setColumnCount(2)
@@ -53,13 +53,13 @@ class ShapeList(Card):
 
     def load(self) -> None:
         def add(path: Path) -> None:
-            self._desk.jobs.start(f"Reading {path.name}", lambda _: load_regions(path), draw)
+            self._services.jobs.start(f"Reading {path.name}", lambda _: load_regions(path), draw)
 
         def draw(shapes: list[Shape]) -> None:
             for shape in shapes:
                 self._drawings.add(shape.kind, shape.points, shape.name)
 
-        self._desk.files.open("Load zones and lines", TOML, add)
+        self._services.files.open("Load zones and lines", TOML, add)
 
     def _refresh(self) -> None:
         self.list.blockSignals(True)
@@ -85,4 +85,6 @@ class ShapeList(Card):
 
     def _save(self) -> None:
         text = regions_text(self._drawings.shapes)
-        self._desk.export("the zones and lines", TOML, "regions", lambda to, _: save_text(to, text))
+        self._services.export(
+            "the zones and lines", TOML, "regions", lambda to, _: save_text(to, text)
+        )

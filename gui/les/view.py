@@ -6,7 +6,6 @@ from functools import partial
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
 
-from gui.bench import Bench
 from gui.les.camera import Camera
 from gui.les.fringes import PATHS, Fringes
 from gui.les.map_panel import MapPanel
@@ -26,6 +25,7 @@ from gui.widgets.parts import (
     split,
     tool,
 )
+from gui.workspace import Workspace
 from lab.events import Capture
 from lab.les.maps import DEFAULT_WINDOW
 from lab.monitor.maps import CaptureMaps, Recipe, capture_heading
@@ -41,13 +41,17 @@ _NO_MAP = "Take a reference of the unloaded specimen, then capture it under load
 class LesView(QWidget):
     """During a test the head is the test's: the view then only watches, and asks for captures."""
 
-    def __init__(self, bench: Bench, flow: Flow) -> None:
+    def __init__(self, workspace: Workspace, flow: Flow) -> None:
         super().__init__()
-        self._bench, self._link, self._flow = bench, bench.link, flow
+        self._workspace, self._link, self._flow = workspace, workspace.link, flow
         self._maps = CaptureMaps()
         self._mapped: Capture | None = None
         self._live_map: Recipe | None = None
-        self.camera, self.fringes, self.map = Camera(bench), Fringes(), MapPanel(bench, "les")
+        self.camera, self.fringes, self.map = (
+            Camera(workspace),
+            Fringes(),
+            MapPanel(workspace, "les"),
+        )
         self.source = Badge()
         self.power = button("Switch on", self._switch, primary=True)
         self.reference = button("Take a reference", partial(self.camera.take, reference=True))
@@ -129,7 +133,7 @@ class LesView(QWidget):
         try:
             self._set_exposure(parse_quantity(self.exposure.text(), "s"))
         except ValueError as error:
-            self._bench.desk.tell(f"Exposure: {error}", "fault", topic="error")
+            self._workspace.services.tell(f"Exposure: {error}", "fault", topic="error")
 
     def _set_exposure(self, seconds: float | None) -> None:
         self.exposure.setModified(False)
@@ -148,7 +152,7 @@ class LesView(QWidget):
         if self._flow.is_testing and (run := self._link.run):
             run.capture_now()
             text = f"A capture was asked for, to follow cycle {run.cycles:,}."
-            self._bench.desk.tell(text, topic="capture")
+            self._workspace.services.tell(text, topic="capture")
         else:
             self.camera.take(reference=False)
 
@@ -164,7 +168,7 @@ class LesView(QWidget):
         self.map.clear("The map appears with the test's first capture.")
 
     def _refresh(self) -> None:
-        link, finder, file = self._link, self.camera.finder, self._bench.rig_file
+        link, finder, file = self._link, self.camera.finder, self._workspace.rig_file
         testing, working = self._flow.is_testing, link.activity == "setting up the LES"
         has_les = file is not None and file.frame.has_les
         free = finder is not None and link.is_free
@@ -197,7 +201,7 @@ class LesView(QWidget):
         return "Switch on with the specimen unloaded and at rest. Only the optics move."
 
     def _look(self) -> None:
-        camera, live, run = self.camera, self._bench.live, self._link.run
+        camera, live, run = self.camera, self._workspace.live, self._link.run
         frame = camera.frame if camera.finder else None
         if run and self._flow.is_testing:
             frame = run.peek_frame()
@@ -216,8 +220,8 @@ class LesView(QWidget):
             self.show_capture(*pair)
 
     def show_capture(self, capture: Capture, reference: Capture) -> None:
-        checked, file = self._bench.program.draft.outcome, self._bench.rig_file
-        live = None if self.camera.pair else self._bench.live
+        checked, file = self._workspace.program.draft.outcome, self._workspace.rig_file
+        live = None if self.camera.pair else self._workspace.live
         recipe = partial(
             self._maps.maps,
             capture,

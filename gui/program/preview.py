@@ -3,7 +3,6 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGraphicsOpacityEffect, QGridLayout, QWidget
 
-from gui.bench import Bench, CheckedProgram
 from gui.program.principal_axes import PrincipalAxes
 from gui.widgets.chart import Chart
 from gui.widgets.parts import (
@@ -19,6 +18,7 @@ from gui.widgets.parts import (
     row,
     scrolled,
 )
+from gui.workspace import CheckedProgram, Workspace
 from lab.files.toml_files import Key
 from lab.monitor.measures import measure
 from lab.monitor.previews import stress_path_plot, waveform_plots
@@ -32,16 +32,16 @@ _WAITING = "The preview appears once the program is sound."
 class Preview(QWidget):
     """While the program is wrong, the last sound preview stays, dimmed."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self.facts: dict[str, str] = {}
-        self._draft = bench.program.draft
+        self._draft = workspace.program.draft
         self._checked: CheckedProgram | None = None
         self._key: Key = ()
         self.block = Choice(look="slim")
         self.block.setMaximumWidth(260)
         self.block.on_change(self._draw)
-        export = bench.desk.export_plots
+        export = workspace.services.export_plots
         self.waves = Chart("Waveforms", export, self.block, follows=True, legend=False)
         self.path = Chart("Load path", export, to_scale=True, legend=False)
         self.axes = PrincipalAxes()

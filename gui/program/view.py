@@ -4,20 +4,20 @@ from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
-from gui.bench import Bench
 from gui.editing.editor import Editor, page
 from gui.editing.form import Form
 from gui.program import fields
 from gui.program.blocks import BlockEditor
 from gui.program.preview import Preview
 from gui.widgets.parts import GAP, Action, column, label, split
+from gui.workspace import Workspace
 
 
 class ProgramView(QWidget):
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self._bench = bench
-        draft = bench.program.draft
+        self._workspace = workspace
+        draft = workspace.program.draft
         self.blocks = BlockEditor(draft)
         self.specimen = Form(draft, fields.SPECIMEN)
         self.material = Form(draft, fields.material_rows())
@@ -32,13 +32,13 @@ class ProgramView(QWidget):
             "Stop rules": page(self.stop, self.conditions),
             "Captures": page(scope, self.schedules, Form(draft, fields.LES)),
         }
-        self.editor = Editor(bench.program, pages, self._starts)
-        self.preview = Preview(bench)
+        self.editor = Editor(workspace.program, pages, self._starts)
+        self.preview = Preview(workspace)
         self.blocks.chosen.connect(lambda: self.preview.follow(self.blocks.key))
         self.setLayout(column(split("program", (self.editor, 11), (self.preview, 10)), margin=GAP))
 
     def _starts(self) -> dict[str, Action]:
         return {
-            "A blank program": partial(self._bench.program.begin, fields.BLANK),
-            "From an example…": partial(self._bench.desk.go_to, "Home"),
+            "A blank program": partial(self._workspace.program.begin, fields.BLANK),
+            "From an example…": partial(self._workspace.services.go_to, "Home"),
         }

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QGridLayout
 
-from gui.desk import Desk
 from gui.jobs import Job, explain
+from gui.services import WindowServices
 from gui.widgets.dialogs import Dialog
 from gui.widgets.options import OptionForm
 from gui.widgets.parts import Line, button, label, say, tool
@@ -32,9 +32,9 @@ _OPTIONS = (
 
 
 class ImagesDialog(Dialog):
-    def __init__(self, desk: Desk, opened: Callable[[Recipe, str], object]) -> None:
-        super().__init__(desk.window, "Open fringe images", 600)
-        self._desk, self._opened = desk, opened
+    def __init__(self, services: WindowServices, opened: Callable[[Recipe, str], object]) -> None:
+        super().__init__(services.window, "Open fringe images", 600)
+        self._services, self._opened = services, opened
         self._files: dict[str, list[Path]] = {}
         self._job: Job | None = None
         self._names = {name: Line("none", "muted") for name in _SETS}
@@ -45,7 +45,7 @@ class ImagesDialog(Dialog):
             drop = tool("close", "Leave these out", partial(self._take, name, []))
             for at, part in enumerate((label(title), self._names[name], self.choose[name], drop)):
                 grid.addWidget(part, place, at)
-        self.options = OptionForm(_OPTIONS, desk.files, across=3)
+        self.options = OptionForm(_OPTIONS, services.files, across=3)
         self.problem = label(look="fault", wrap=True)
         self.go = button("Make the maps", self._open, primary=True)
         advice = (
@@ -58,13 +58,15 @@ class ImagesDialog(Dialog):
         self.finished.connect(self._cancel)
 
     def _ask(self, name: str) -> None:
-        self._desk.files.open_many(f"Frames of {_SETS[name]}", _IMAGES, partial(self._take, name))
+        self._services.files.open_many(
+            f"Frames of {_SETS[name]}", _IMAGES, partial(self._take, name)
+        )
 
     def _take(self, name: str, paths: list[Path]) -> None:
         from fringe.images import natural_key
 
         paths = self._files[name] = sorted(paths, key=natural_key)
-        self._desk.inputs.update(paths)
+        self._services.inputs.update(paths)
         self._names[name].setText(", ".join(path.name for path in paths) or "none")
 
     def _open(self) -> None:
@@ -79,13 +81,13 @@ class ImagesDialog(Dialog):
             self._refuse(error)
             return
         self._cancel()
-        self._job = self._desk.jobs.start(
+        self._job = self._services.jobs.start(
             "Reading the images", lambda _: read(), done, failed=self._refuse
         )
 
     def _cancel(self) -> None:
         if self._job:
-            self._desk.jobs.cancel(self._job)
+            self._services.jobs.cancel(self._job)
 
     def _refuse(self, error: Exception) -> None:
         say(self.problem, explain(error))

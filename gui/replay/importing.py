@@ -6,12 +6,12 @@ from typing import Any
 
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QTabWidget, QWidget
 
-from gui.bench import Bench
 from gui.editing.editor import page
 from gui.jobs import Job, explain
 from gui.widgets.dialogs import SESSIONS, TABLES, Dialog
 from gui.widgets.options import OptionForm
 from gui.widgets.parts import Choice, boxed, button, label, row, say, tool
+from gui.workspace import Workspace
 from lab.channels import LOCAL_STRAIN, UNITS
 from lab.errors import InputError
 from lab.files.tables import read_table
@@ -38,19 +38,21 @@ _READING = (
 _ROLES = ("time", "cycle", *(name for name in UNITS if name != LOCAL_STRAIN))
 
 
-def ask_to_import(bench: Bench) -> None:
-    bench.desk.files.open("Import an export or a table", TABLES, partial(ImportDialog, bench))
+def ask_to_import(workspace: Workspace) -> None:
+    workspace.services.files.open(
+        "Import an export or a table", TABLES, partial(ImportDialog, workspace)
+    )
 
 
 class ImportDialog(Dialog):
     """It stays open if the import fails, so that a setting can be mended."""
 
-    def __init__(self, bench: Bench, path: Path) -> None:
-        super().__init__(bench.desk.window, f"Import {path.name}", 640)
-        self._bench, self._desk, self._path = bench, bench.desk, path
+    def __init__(self, workspace: Workspace, path: Path) -> None:
+        super().__init__(workspace.services.window, f"Import {path.name}", 640)
+        self._workspace, self._services, self._path = workspace, workspace.services, path
         self._job: Job | None = None
-        self._desk.inputs.add(path)
-        files = self._desk.files
+        self._services.inputs.add(path)
+        files = self._services.files
         self.specimen = OptionForm(_SPECIMEN, files, across=3)
         self.material = Choice(
             {"No built-in material": None, **{n: n for n in builtin_materials()}}
@@ -110,7 +112,9 @@ class ImportDialog(Dialog):
             self.out.setText(str(path))
 
         name = self.out.text()
-        self._desk.files.save("The new session", SESSIONS, name, fill, may_replace=lambda _: False)
+        self._services.files.save(
+            "The new session", SESSIONS, name, fill, may_replace=lambda _: False
+        )
 
     def _settings(self) -> dict[str, Any]:
         given = self.specimen.values()
@@ -127,7 +131,7 @@ class ImportDialog(Dialog):
         }
 
     def _import(self) -> None:
-        if self._job in self._desk.jobs.running and self._job.title.startswith("Importing"):
+        if self._job in self._services.jobs.running and self._job.title.startswith("Importing"):
             return
         try:
             work = partial(import_file, self._path, Path(self.out.text()), **self._settings())
@@ -139,13 +143,13 @@ class ImportDialog(Dialog):
     def _start(self, verb: str, work: Any, done: Any) -> None:
         self._cancel()
         self.problem.hide()
-        self._job = self._desk.jobs.start(
+        self._job = self._services.jobs.start(
             f"{verb} {self._path.name}", work, done, failed=self._refuse
         )
 
     def _cancel(self) -> None:
         if self._job:
-            self._desk.jobs.cancel(self._job)
+            self._services.jobs.cancel(self._job)
 
     def _refuse(self, error: Exception) -> None:
         say(self.problem, self._reword(explain(error)))
@@ -161,7 +165,7 @@ class ImportDialog(Dialog):
             f"Imported {imported.rows:,} rows and {imported.cycles:,} cycles ({imported.dialect})."
         )
         tone = "warning" if imported.warnings else "good"
-        self._desk.tell(
+        self._services.tell(
             " ".join([text, *map(self._reword, imported.warnings)]), tone, topic="import"
         )
-        self._bench.replay(imported.path)
+        self._workspace.replay(imported.path)

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QStackedLayout, QTabBar, QWidget
 
-from gui.bench import Bench
 from gui.jobs import Progress
 from gui.les.map_panel import MapPanel
 from gui.replay.frames import Frames
@@ -30,6 +29,7 @@ from gui.widgets.parts import (
     row,
     set_tip,
 )
+from gui.workspace import Workspace
 from lab.les.reprocessing import Reprocessed, reprocess
 from lab.monitor import RecordedMonitor
 from lab.monitor.maps import Recipe, capture_heading, file_recipe, session_mask
@@ -48,9 +48,9 @@ def _why_no_capture(session: RecordedMonitor) -> str:
 
 
 class ReplayView(QWidget):
-    def __init__(self, bench: Bench, flow: Flow) -> None:
+    def __init__(self, workspace: Workspace, flow: Flow) -> None:
         super().__init__()
-        self._bench, self._desk, self._flow = bench, bench.desk, flow
+        self._workspace, self._services, self._flow = workspace, workspace.services, flow
         self._mapped: tuple[CaptureRecord | None, bool] | None = None
         self._framed: CaptureRecord | None = None
         self._is_described = False
@@ -61,16 +61,16 @@ class ReplayView(QWidget):
         self.tabs.currentChanged.connect(self._turn)
         self.resume = button("Resume…", self._resume, picture="play")
         self.open = menu_button("Open", self.openings)
-        self.dashboard = Dashboard(bench.desk, "replay")
+        self.dashboard = Dashboard(workspace.services, "replay")
         self.dashboard.standing.hide()  # the timeline says the same
         self.frames = Frames()
-        self.map = MapPanel(bench, "replay", beside=True)
+        self.map = MapPanel(workspace, "replay", beside=True)
         self.against = Choice(_AGAINST)
         self.against.on_change(self._show_map)
         self.reprocess = button("Reprocess all…", self._ask_to_reprocess)
-        self._series = boxed(row(self.against, self.reprocess))
-        self.map.add_setting(self._series)
-        self.details = ResultPage(bench.desk)
+        self._capture_settings = boxed(row(self.against, self.reprocess))
+        self.map.add_setting(self._capture_settings)
+        self.details = ResultPage(workspace.services)
         self.details.row_chosen.connect(self._go_to_row)
         self.timeline = Timeline()
         self.timeline.moved.connect(self._show_moment)
@@ -87,56 +87,56 @@ class ReplayView(QWidget):
                 "Nothing is open",
                 "Replay any session, recorded here or imported, or make maps from loose images.",
                 button("Open a session…", self.ask_for_session, primary=True),
-                button("Import a file…", partial(ask_to_import, bench)),
+                button("Import a file…", partial(ask_to_import, workspace)),
                 button("Open fringe images…", self.ask_for_images),
                 button("Open a maps file…", self._ask_for_maps),
             )
         )
         self._outer.addWidget(self._content)
         self.setLayout(column(self._outer, margin=GAP))
-        bench.session_changed.connect(self._follow_session)
-        bench.link.changed.connect(self._allow_resume)
+        workspace.session_changed.connect(self._follow_session)
+        workspace.link.changed.connect(self._allow_resume)
 
     def openings(self) -> dict[str, Action]:
-        recent = self._desk.preferences.recent("session")
+        recent = self._services.preferences.recent("session")
         return {
             "A session…": self.ask_for_session,
-            "Import a file…": partial(ask_to_import, self._bench),
+            "Import a file…": partial(ask_to_import, self._workspace),
             "Fringe images…": self.ask_for_images,
             "A maps file…": self._ask_for_maps,
-            **{str(path): partial(self._bench.replay, path) for path in recent},
+            **{str(path): partial(self._workspace.replay, path) for path in recent},
         }
 
     def ask_for_session(self) -> None:
-        self._desk.files.open("Open a session", SESSIONS, self._bench.replay)
+        self._services.files.open("Open a session", SESSIONS, self._workspace.replay)
 
     def ask_for_images(self) -> None:
-        ImagesDialog(self._desk, self._show_loose)
+        ImagesDialog(self._services, self._show_loose)
 
     def showEvent(self, event: object) -> None:
         self._show_moment(True)
 
     def _ask_for_maps(self) -> None:
         def read(path: Path) -> None:
-            self._desk.inputs.add(path)
+            self._services.inputs.add(path)
             show = partial(self._show_loose, title=path.name, refits=False)
-            self._desk.jobs.start(f"Reading {path.name}", lambda _: file_recipe(path), show)
+            self._services.jobs.start(f"Reading {path.name}", lambda _: file_recipe(path), show)
 
-        self._desk.files.open("Open a maps file", MAPS, read)
+        self._services.files.open("Open a maps file", MAPS, read)
 
     def _show_loose(self, recipe: Recipe, title: str, *, refits: bool = True) -> None:
-        self._bench.close_session()
+        self._workspace.close_session()
         self.map.allow_settings(window=refits, steps=False)
         self._arrange()
         self.name.setText(title)
         self._outer.setCurrentWidget(self._content)
         self.tabs.setCurrentIndex(MAP)
-        self._desk.go_to("Replay")
+        self._services.go_to("Replay")
         self.map.clear("")
         self.map.display(recipe, title)
 
     def _follow_session(self) -> None:
-        session = self._bench.session
+        session = self._workspace.session
         self._mapped, self._framed, self._is_described = None, None, False
         self.frames.clear("")
         self.map.allow_settings(window=True, steps=True)
@@ -157,19 +157,19 @@ class ReplayView(QWidget):
 
     def _arrange(self) -> None:
         """Loose maps have no signals and no timeline."""
-        session = self._bench.session
-        for part in (self.timeline, self.tabs, self._series, self.simulated, self.status):
+        session = self._workspace.session
+        for part in (self.timeline, self.tabs, self._capture_settings, self.simulated, self.status):
             part.setHidden(session is None)
         self.reprocess.setEnabled(bool(session and session.captures))
         self._allow_resume()
 
     def _allow_resume(self) -> None:
-        session = self._bench.session
+        session = self._workspace.session
         self.resume.setHidden(not (session and session.can_resume))
-        self.resume.setEnabled(self._bench.link.is_free)
+        self.resume.setEnabled(self._workspace.link.is_free)
 
     def _resume(self) -> None:
-        if session := self._bench.session:
+        if session := self._workspace.session:
             self._flow.resume(session.path)
 
     def _turn(self, page: int) -> None:
@@ -179,7 +179,7 @@ class ReplayView(QWidget):
         self._show_moment(True)
 
     def _show_moment(self, jump: bool) -> None:
-        session, page = self._bench.session, self.tabs.currentIndex()
+        session, page = self._workspace.session, self.tabs.currentIndex()
         if session is None or not self.isVisible():
             return
         if page == SIGNALS:
@@ -201,7 +201,7 @@ class ReplayView(QWidget):
             self.frames.display(partial(session.capture, self._framed.index))
 
     def _show_map(self) -> None:
-        if (session := self._bench.session) is None:
+        if (session := self._workspace.session) is None:
             return
         capture, stepwise = session.last_capture(), self.against.value
         if (capture, stepwise) == self._mapped:
@@ -218,7 +218,7 @@ class ReplayView(QWidget):
         self.tabs.setCurrentIndex(MAP if table == "captures" else SIGNALS)
 
     def _ask_to_reprocess(self) -> None:
-        session, settings = self._bench.session, self.map.settings()
+        session, settings = self._workspace.session, self.map.settings()
         if session is None or settings is None:
             return
 
@@ -234,12 +234,12 @@ class ReplayView(QWidget):
 
         def start(folder: Path) -> None:
             title = f"Reprocessing {session.path.name}"
-            self._desk.jobs.start(title, partial(work, folder), self._report, writes=True)
+            self._services.jobs.start(title, partial(work, folder), self._report, writes=True)
 
-        self._desk.files.folder("Write every capture's maps, with these settings, into", start)
+        self._services.files.folder("Write every capture's maps, with these settings, into", start)
 
     def _report(self, done: Reprocessed) -> None:
         text = f"The maps of {len(done.files):,} captures are in {done.table.parent}."
         if done.failed:
             text += f" {len(done.failed):,} could not be mapped: {done.table.name} says why."
-        self._desk.tell(text, "warning" if done.failed else "good", topic="written")
+        self._services.tell(text, "warning" if done.failed else "good", topic="written")

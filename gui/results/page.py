@@ -6,7 +6,7 @@ from functools import partial
 from PySide6.QtCore import QModelIndex, Qt, QTimer, Signal
 from PySide6.QtWidgets import QGridLayout, QWidget
 
-from gui.desk import Desk
+from gui.services import WindowServices
 from gui.widgets.chart import Chart
 from gui.widgets.map_canvas import MapCanvas
 from gui.widgets.parts import (
@@ -51,10 +51,10 @@ class ResultPage(QWidget):
 
     row_chosen = Signal(str, float)
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, services: WindowServices) -> None:
         super().__init__()
         self.result: Result | None = None
-        self._desk = desk
+        self._services = services
         self._cards = column(gap=GAP)
         self._area = scrolled(boxed(column(self._cards, STRETCH)))
         self.setLayout(column(self._area))
@@ -116,7 +116,9 @@ class ResultPage(QWidget):
             figures.setColumnStretch(place, 1)
         notes = result.notes * (len(result.notes) <= _MOST_NOTES)
         notes += [f"All {len(result.figures)} figures are in a table below."] * (not few)
-        export = partial(self._desk.export_table, _figure_table(result), simulated=result.simulated)
+        export = partial(
+            self._services.export_table, _figure_table(result), simulated=result.simulated
+        )
         return Card(
             row(
                 (label(result.title, "title", wrap=True), 1),
@@ -129,7 +131,7 @@ class ResultPage(QWidget):
         )
 
     def _chart(self, plot: Plot, simulated: bool) -> Card:
-        chart = Chart(plot.title, partial(self._desk.export_plots, simulated=simulated))
+        chart = Chart(plot.title, partial(self._services.export_plots, simulated=simulated))
         chart.canvas.scrolls_past = True
         chart.display(plot, blank="There is nothing to draw.")
         return chart
@@ -140,7 +142,7 @@ class ResultPage(QWidget):
         extremes = extremes_text(picture)
         canvas.probed.connect(lambda text: probe.setText(text or extremes))
         canvas.display(picture, colour_scale(picture))
-        export = partial(self._desk.export_picture, picture, simulated=simulated)
+        export = partial(self._services.export_picture, picture, simulated=simulated)
         tools = tool("fit", "Fit the map", canvas.fit), tool("export", "Export this map…", export)
         top = row((Line(picture.title, "heading"), 1), *tools, gap=2)
         return Card(top, (canvas, 1), probe, gap=0, margin=8)
@@ -150,7 +152,7 @@ class ResultPage(QWidget):
         view.display(table)
         view.fit_height(len(table) if table.key == "figures" else _MOST_ROWS)
         view.doubleClicked.connect(partial(self._choose_row, table))
-        export = partial(self._desk.export_table, table, simulated=simulated)
+        export = partial(self._services.export_table, table, simulated=simulated)
         count = label(f"{len(table):,} row{'s' * (len(table) != 1)}", "caption")
         top = row(
             (Line(table.title, "heading"), 1), count, tool("export", "Export this table…", export)

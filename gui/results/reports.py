@@ -4,10 +4,10 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from gui.bench import Bench
 from gui.jobs import Progress
 from gui.widgets.dialogs import CSV, SESSIONS
 from gui.widgets.parts import Action, Badge, Card, Line, button, menu_button, row
+from gui.workspace import Workspace
 from lab.session import Session, export_table
 
 _PAGE = "Report (*.html)"
@@ -35,8 +35,8 @@ def _table(path: Path, table: Literal["samples", "cycles"], out: Path, progress:
 
 
 class Reports(Card):
-    def __init__(self, bench: Bench) -> None:
-        self._bench, self._desk = bench, bench.desk
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace, self._services = workspace, workspace.services
         self._name, self._simulated = Line(look="heading"), Badge()
         self.open = button("Open a session…", self._open)
         self.tables = menu_button("Export", self._tables)
@@ -45,11 +45,11 @@ class Reports(Card):
         actions = self.open, self.tables, self.campaign, self.report
         super().__init__(row((self._name, 1), self._simulated, *actions))
         self.body.setContentsMargins(12, 7, 7, 7)
-        bench.session_changed.connect(self._refresh)
+        workspace.session_changed.connect(self._refresh)
         self._refresh()
 
     def _refresh(self) -> None:
-        session = self._bench.session
+        session = self._workspace.session
         name = (session.started.name or session.path.name) if session else ""
         self._name.setText(name or "No session is open")
         self._simulated.display(
@@ -59,17 +59,19 @@ class Reports(Card):
             action.setEnabled(session is not None)
 
     def _open(self) -> None:
-        self._desk.files.open("Open a session", SESSIONS, self._bench.open_session)
+        self._services.files.open("Open a session", SESSIONS, self._workspace.open_session)
 
     def _write(self) -> None:
-        if session := self._bench.session:
+        if session := self._workspace.session:
             path = session.path
-            self._desk.export("the report", _PAGE, f"{path.stem} report", partial(_report, path))
+            self._services.export(
+                "the report", _PAGE, f"{path.stem} report", partial(_report, path)
+            )
 
     def _tables(self) -> dict[str, Action]:
-        if (session := self._bench.session) is None:
+        if (session := self._workspace.session) is None:
             return {}
-        path, export = session.path, self._desk.export
+        path, export = session.path, self._services.export
         return {
             title: partial(
                 export, f"the {table}", CSV, f"{path.stem} {table}", partial(_table, path, table)
@@ -79,6 +81,6 @@ class Reports(Card):
 
     def _choose_campaign(self) -> None:
         def write(sessions: list[Path]) -> None:
-            self._desk.export("the report", _PAGE, "campaign", partial(_campaign, sessions))
+            self._services.export("the report", _PAGE, "campaign", partial(_campaign, sessions))
 
-        self._desk.files.open_many("The campaign's sessions, one a specimen", SESSIONS, write)
+        self._services.files.open_many("The campaign's sessions, one a specimen", SESSIONS, write)

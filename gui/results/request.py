@@ -7,11 +7,11 @@ from typing import Any
 
 from PySide6.QtWidgets import QWidget
 
-from gui.bench import Bench
 from gui.jobs import Progress
 from gui.widgets.dialogs import MAPS, SESSIONS, TABLES
 from gui.widgets.options import OptionForm
 from gui.widgets.parts import Choice, button, column, label, row, say
+from gui.workspace import Workspace
 from lab.errors import InputError
 from lab.monitor.analyses import analyse, takes
 from lab.results import Analysis, Result
@@ -20,9 +20,9 @@ _KINDS = {"table": TABLES, "session": SESSIONS, "maps": MAPS}
 
 
 class Request(QWidget):
-    def __init__(self, bench: Bench, analysis: Analysis) -> None:
+    def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
         super().__init__()
-        self.analysis, self._bench = analysis, bench
+        self.analysis, self._workspace = analysis, workspace
         self._files: list[Path] = []
         self._tip = ""
         self.source = Choice()
@@ -30,7 +30,7 @@ class Request(QWidget):
             Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
         self.browse = button("Files…" if analysis.sources[1] > 1 else "File…", self._ask)
-        self.options = OptionForm(analysis.options, bench.desk.files)
+        self.options = OptionForm(analysis.options, workspace.services.files)
         self._drawn = label(look="muted", wrap=True)
         self.setLayout(
             column(
@@ -46,17 +46,17 @@ class Request(QWidget):
                 gap=10,
             )
         )
-        bench.session_changed.connect(self.refresh)
+        workspace.session_changed.connect(self.refresh)
         self.refresh()
 
     def refresh(self) -> None:
-        bench, analysis, sources = self._bench, self.analysis, {}
+        workspace, analysis, sources = self._workspace, self.analysis, {}
         if self._files:
             many = len(self._files) > 1
             sources[f"{len(self._files)} files" if many else self._files[0].name] = "files"
-        if "session" in analysis.takes and bench.session:
+        if "session" in analysis.takes and workspace.session:
             sources["The open session"] = "session"
-        if "maps" in analysis.takes and bench.maps:
+        if "maps" in analysis.takes and workspace.maps:
             sources["The map last on show"] = "maps"
         if analysis.sources[0] == 0:
             sources["The values below"] = "none"
@@ -65,20 +65,20 @@ class Request(QWidget):
 
     def work(self) -> Callable[[Progress], Result]:
         """The analysis as it is asked for now. Raises InputError if there is nothing to analyse."""
-        bench, analysis = self._bench, self.analysis
+        workspace, analysis = self._workspace, self.analysis
         if self.source.value is None:
             raise InputError(f"Choose what to analyse. {analysis.source_help}")
         sources: dict[str, list[Any]] = {
             "files": self._files,
-            "session": [bench.session.path] if bench.session else [],
-            "maps": [bench.maps],
+            "session": [workspace.session.path] if workspace.session else [],
+            "maps": [workspace.maps],
             "none": [],
         }
         chosen, options = sources[self.source.value], self.options.typed()
-        return partial(analyse, analysis, chosen, options, bench.drawings.shapes)
+        return partial(analyse, analysis, chosen, options, workspace.drawings.shapes)
 
     def _take_drawings(self) -> None:
-        drawings = self._bench.drawings
+        drawings = self._workspace.drawings
         names = ", ".join(shape.name for shape in takes(self.analysis, drawings.shapes))
         lines = [f"As drawn on the map: {names}."] * bool(names)
         if self.analysis.name == "zones" and not drawings.of("zone", "line"):
@@ -92,7 +92,7 @@ class Request(QWidget):
         say(self._drawn, " ".join(lines))
 
     def _ask(self) -> None:
-        files, analysis = self._bench.desk.files, self.analysis
+        files, analysis = self._workspace.services.files, self.analysis
         patterns = " ".join(_KINDS[kind].partition("(")[2][:-1] for kind in analysis.takes)
         kinds = f"What it takes ({patterns})"
         if analysis.sources[1] > 1:
@@ -102,6 +102,6 @@ class Request(QWidget):
 
     def _use(self, paths: list[Path]) -> None:
         self._files = paths
-        self._bench.desk.inputs.update(paths)
+        self._workspace.services.inputs.update(paths)
         self.refresh()
         self.source.choose("files")

@@ -6,13 +6,13 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStackedLayout, QWid
 
 import lab.fields
 import lab.results
-from gui.bench import Bench
 from gui.editing.editor import page
 from gui.jobs import Job, explain
 from gui.results.page import ResultPage
 from gui.results.reports import Reports
 from gui.results.request import Request
 from gui.widgets.parts import GAP, Card, Line, boxed, button, column, note, restyle, split
+from gui.workspace import Workspace
 from lab.errors import InputError
 from lab.results import Analysis, Result
 
@@ -22,21 +22,21 @@ _GROUPS = {"Fatigue": lab.results.ANALYSES, "Strain maps": lab.fields.ANALYSES}
 class ResultsView(QWidget):
     """Each analysis keeps its options and its last result while the window is open."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self._bench, self._desk = bench, bench.desk
+        self._workspace, self._services = workspace, workspace.services
         self._analyses: dict[int, Analysis] = {}
         self._requests: dict[str, tuple[Request, QWidget]] = {}
         self._outcomes: dict[str, Result | str] = {}
         self._jobs: dict[str, Job] = {}
-        self.reports = Reports(bench)
+        self.reports = Reports(workspace)
         self.list = QListWidget()
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.setMinimumWidth(184)
         self._fill_list()
         self._title, self._forms = Line(look="title"), QStackedLayout()
         self.go = button("Analyse", self._analyse, primary=True)
-        self.message, self.page = note(), ResultPage(bench.desk)
+        self.message, self.page = note(), ResultPage(workspace.services)
         self._pages = QStackedLayout()
         self._pages.addWidget(Card(self.message))
         self._pages.addWidget(self.page)
@@ -46,7 +46,7 @@ class ResultsView(QWidget):
         self.setLayout(column(self.reports, (split("results", *parts), 1), gap=GAP, margin=GAP))
         self.list.currentRowChanged.connect(self._choose)
         self.list.setCurrentRow(min(self._analyses))
-        self._desk.jobs.changed.connect(self._allow)
+        self._services.jobs.changed.connect(self._allow)
 
     @property
     def request(self) -> Request:
@@ -69,7 +69,7 @@ class ResultsView(QWidget):
     def _choose(self, place: int) -> None:
         analysis = self._analyses[place]
         if analysis.name not in self._requests:
-            request = Request(self._bench, analysis)
+            request = Request(self._workspace, analysis)
             self._requests[analysis.name] = request, page(request)
             self._forms.addWidget(self._requests[analysis.name][1])
         self._forms.setCurrentWidget(self._requests[analysis.name][1])
@@ -92,11 +92,13 @@ class ResultsView(QWidget):
             keep(error)
             return
         self._outcomes.pop(analysis.name, None)
-        self._jobs[analysis.name] = self._desk.jobs.start(analysis.title, work, keep, failed=keep)
+        self._jobs[analysis.name] = self._services.jobs.start(
+            analysis.title, work, keep, failed=keep
+        )
         self._show()
 
     def _is_running(self) -> bool:
-        return self._jobs.get(self.request.analysis.name) in self._desk.jobs.running
+        return self._jobs.get(self.request.analysis.name) in self._services.jobs.running
 
     def _allow(self) -> None:
         self.go.setEnabled(not self._is_running())

@@ -9,8 +9,8 @@ from typing import Any, Literal, TypeVar
 
 from PySide6.QtCore import Signal
 
-from gui.desk import Desk
 from gui.jobs import Cancelled, Courier, Failed, explain
+from gui.services import WindowServices
 from lab.channels import Axis, Mode
 from lab.events import Event, Samples
 from lab.program import Program
@@ -34,16 +34,16 @@ class RigLink(Courier):
 
     changed = Signal()
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, services: WindowServices) -> None:
+        super().__init__(services)
         self.rig: Rig | None = None
         self.run: Run | None = None
         self.readings: dict[str, float] = {}
         self.trouble = ""
         self.is_stopped = False  # by the emergency stop, until that is released
-        self.speed: float = desk.preferences.get("speed", FIRST_SPEED)
+        self.speed: float = services.preferences.get("speed", FIRST_SPEED)
         self.meanwhile: Callable[[bool], None] = lambda may_wait: None
-        self._desk = desk
+        self._services = services
         self._activities: list[Activity] = []
         self._jog: Jog | None = None
         self._cancellations = self._cancellations_seen = 0
@@ -79,7 +79,7 @@ class RigLink(Courier):
             except Cancelled:
                 self.post(end, lambda _: None, None)
             except Exception as error:
-                self.post(end, failed or self._desk.complain, error)
+                self.post(end, failed or self._services.complain, error)
 
         self._activities.append(activity)
         self._tasks.put(partial(task, self._cancellations))
@@ -132,7 +132,7 @@ class RigLink(Courier):
     def set_speed(self, speed: float) -> None:
         """How many times real time a rig simulated in process runs at."""
         self.speed = speed
-        self._desk.preferences.set("speed", speed)
+        self._services.preferences.set("speed", speed)
         if (rig := self.rig) and rig.in_process:
             rig.clock.speed = speed  # type: ignore[attr-defined]
 
@@ -149,7 +149,7 @@ class RigLink(Courier):
             assert self.rig
             jog = self._jog = Jog(self.rig, axis, mode, value)
             try:
-                self.heed_here()
+                self.check_cancelled_here()
                 jog.execute(see)
             finally:
                 self._jog = None
@@ -157,7 +157,7 @@ class RigLink(Courier):
 
         self.submit("moving", work, done)
 
-    def heed_here(self) -> None:
+    def check_cancelled_here(self) -> None:
         if self._cancellations != self._cancellations_seen:
             raise Cancelled
 

@@ -2,8 +2,8 @@
 
 from PySide6.QtWidgets import QLineEdit
 
-from gui.bench import Bench
 from gui.widgets.parts import Card, Choice, button, label, restyle, row, say
+from gui.workspace import Workspace
 from lab.channels import AXES, CHANNELS, UNITS, Mode
 from lab.monitor.measures import measure
 from lab.quantities import parse_quantity
@@ -13,8 +13,8 @@ _EXAMPLES = {"force": "0.5 kN", "torque": "2 N*m", "position": "0.1 mm", "rotati
 
 
 class Mounting(Card):
-    def __init__(self, bench: Bench) -> None:
-        self._desk, self._link = bench.desk, bench.link
+    def __init__(self, workspace: Workspace) -> None:
+        self._services, self._link = workspace.services, workspace.link
         self.channel = Choice()
         self.channel.setMinimumWidth(110)
         self.channel.on_change(self._refresh)
@@ -67,7 +67,7 @@ class Mounting(Card):
 
         def report(arrived: bool) -> None:
             text = where if arrived else "Halted. The actuator is holding its position."
-            self._desk.tell(text, "good" if arrived else "info", topic="move")
+            self._services.tell(text, "good" if arrived else "info", topic="move")
 
         if value is not None:
             self._link.move(axis, mode, value, report)

@@ -6,7 +6,6 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QStackedLayout, QTableWidget, QTableWidgetItem, QWidget
 
-from gui.bench import Bench
 from gui.editing.editor import Editor, page
 from gui.editing.form import Form
 from gui.rig import fields
@@ -30,6 +29,7 @@ from gui.widgets.parts import (
     split,
 )
 from gui.widgets.readout import Readouts
+from gui.workspace import Workspace
 from lab.channels import CHANNELS
 from lab.monitor.measures import measure
 from lab.program import example_programs
@@ -56,22 +56,22 @@ def _findings_table() -> QTableWidget:
 
 
 class RigView(QWidget):
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self._bench, self._link = bench, bench.link
-        draft = bench.rig.draft
+        self._workspace, self._link = workspace, workspace.link
+        draft = workspace.rig.draft
         self.frame = Form(draft, fields.FRAME)
         pages = {
             "Frame": page(self.frame),
             "Safety": page(Form(draft, fields.SAFETY)),
             "LES": page(Form(draft, fields.LES)),
         }
-        self.editor = Editor(bench.rig, pages, self._starts)
+        self.editor = Editor(workspace.rig, pages, self._starts)
         self.readouts = Readouts()
         self.connect_button = button("Connect", self._connect, primary=True)
         self.disconnect_button = button("Disconnect", self._link.disconnect_rig)
         self.check_button = button("Check again", self._check)
-        self.release_button = button("Release the stop", bench.release_emergency_stop)
+        self.release_button = button("Release the stop", workspace.release_emergency_stop)
         set_tip(self.release_button, "Lift an emergency stop's lock-out. Nothing moves.")
         self.findings = _findings_table()
         self._devices = row(gap=6)
@@ -87,7 +87,7 @@ class RigView(QWidget):
             self._trouble,
             (self._pages, 1),
         )
-        self.mounting = Mounting(bench)
+        self.mounting = Mounting(workspace)
         machine = boxed(column((devices, 1), self.mounting, gap=GAP))
         body = split("rig", (self.editor, 10), (machine, 12))
         self.setLayout(column(self.readouts, (body, 1), gap=GAP, margin=GAP))
@@ -100,15 +100,17 @@ class RigView(QWidget):
     def _starts(self) -> dict[str, Action]:
         folder = next(iter(example_programs().values())).parent / "rigs"
         return {
-            "The simulated rig": self._bench.use_simulator,
+            "The simulated rig": self._workspace.use_simulator,
             **{
-                f"From the example {path.stem}": partial(self._bench.rig.open, path, example=True)
+                f"From the example {path.stem}": partial(
+                    self._workspace.rig.open, path, example=True
+                )
                 for path in sorted(folder.glob("*.toml"))
             },
         }
 
     def _connect(self) -> None:
-        connect = self._bench.connector()
+        connect = self._workspace.connector()
         self._link.submit("connecting", lambda: check_rig(connect()), self._list)
 
     def _check(self) -> None:
@@ -136,7 +138,7 @@ class RigView(QWidget):
         self._pages.setCurrentIndex(bool(findings))
 
     def _refresh(self) -> None:
-        link, file = self._link, self._bench.rig_file
+        link, file = self._link, self._workspace.rig_file
         connected, free = link.rig is not None, link.is_free
         if not connected and link.activity is None:
             self._list([])
@@ -164,5 +166,5 @@ class RigView(QWidget):
 
     def _show_readings(self) -> None:
         if self.isVisible():
-            live = self._bench.live if self._link.activity == "testing" else None
+            live = self._workspace.live if self._link.activity == "testing" else None
             self.readouts.display(live.moment().readings if live else self._link.readings, {})

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from PySide6.QtGui import QColor, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
-from gui.desk import Desk
+from gui.services import WindowServices
 from gui.theme import theme
 from gui.widgets.chart import Chart
 from gui.widgets.parts import GAP, Bar, Card, Choice, Line, column, label, row, split
@@ -114,11 +114,11 @@ class Standing(Card):
 class Dashboard(QWidget):
     """`redraws` counts the times that it has drawn anew."""
 
-    def __init__(self, desk: Desk, name: str) -> None:
+    def __init__(self, services: WindowServices, name: str) -> None:
         super().__init__()
         self.monitor: Monitor | None = None
         self.redraws = 0
-        self._desk = desk
+        self._services = services
         self._seen = self._slow_turn = 0
         self._slow_seen = [-1] * 4
         self._next_slow = 0.0
@@ -219,4 +219,4 @@ class Dashboard(QWidget):
 
     def _export(self, shown: Sequence[Plot]) -> None:
         simulated = self.monitor is not None and self.monitor.started.simulated
-        self._desk.export_plots(shown, simulated=simulated)
+        self._services.export_plots(shown, simulated=simulated)

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
-from gui.bench import Bench, read_program, read_rig
-from gui.desk import file_stem
 from gui.jobs import explain
 from gui.run.confirmation import Confirmation
+from gui.services import file_stem
 from gui.widgets.dialogs import SESSIONS
 from gui.widgets.parts import Action
+from gui.workspace import Workspace, read_program, read_rig
 from lab.errors import InputError
 from lab.events import Stopped
 from lab.monitor import LiveMonitor
@@ -59,18 +59,18 @@ class Flow(QObject):
     began = Signal()
     changed = Signal()
 
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self.dialog: Confirmation | None = None
         self.unfinished: Path | None = None
         self.has_les = False  # whether the running test took a reference
         self.left_unsafe = False  # whether the last test may have left the rig moving
-        self._bench, self._desk, self._link = bench, bench.desk, bench.link
+        self._workspace, self._services, self._link = workspace, workspace.services, workspace.link
         self._resumed: Path | None = None
         self._out: Path | None = None
         self._prepared: Prepared | None = None
         self._attempt = 0
-        bench.program.draft.changed.connect(self._outdate)
+        workspace.program.draft.changed.connect(self._outdate)
 
     @property
     def is_testing(self) -> bool:
@@ -91,7 +91,7 @@ class Flow(QObject):
 
     def look_for_unfinished(self) -> None:
         """Offer the last test, if it did not reach its end."""
-        path = Path(self._desk.preferences.get("unfinished", ""))
+        path = Path(self._services.preferences.get("unfinished", ""))
 
         def look(_: object) -> str | None:
             with Session(path) as session:
@@ -107,28 +107,28 @@ class Flow(QObject):
                     "Resume…": partial(self.resume, path),
                     "Forget it": self.forget,
                 }
-                self._desk.tell(text, "warning", actions, topic="test")
+                self._services.tell(text, "warning", actions, topic="test")
 
         if path.is_file():
-            self._desk.jobs.start(f"Reading {path.name}", look, offer)
+            self._services.jobs.start(f"Reading {path.name}", look, offer)
 
     def forget(self) -> None:
-        self._desk.notices.clear("test")
+        self._services.notices.clear("test")
         self._keep_unfinished(None)
 
     def _keep_unfinished(self, path: Path | None) -> None:
         self.unfinished = path
-        self._desk.preferences.set("unfinished", str(path or ""))
+        self._services.preferences.set("unfinished", str(path or ""))
         self.changed.emit()
 
     def _confirm(self, resumed: Path | None) -> None:
         if not self.can_start:
             why = "Release the emergency stop" if self._link.is_stopped else "Let the rig finish"
-            self._desk.tell(f"{why} first.", "warning", topic="error")
+            self._services.tell(f"{why} first.", "warning", topic="error")
             return
         self._resumed, self._out = resumed, None
         dialog = self.dialog = Confirmation(
-            self._desk.window,
+            self._services.window,
             resuming=resumed is not None,
             start=self._execute,
             rename=self._rename,
@@ -146,11 +146,11 @@ class Flow(QObject):
     def _rename(self) -> None:
         def record_in(path: Path) -> None:
             self._out = path
-            self._desk.preferences.set("session_folder", str(path.parent))
+            self._services.preferences.set("session_folder", str(path.parent))
             self._prepare()
 
         name = self._prepared[0].out if self._prepared else "test.h5"
-        self._desk.files.save(
+        self._services.files.save(
             "Record the session in", SESSIONS, name, record_in, may_replace=lambda _: False
         )
 
@@ -177,10 +177,10 @@ class Flow(QObject):
     def _preparation(self, dialog: Confirmation, ignore_counter: bool) -> Callable[[], Prepared]:
         """The work for the rig's thread, on the files as they are now."""
         link, resumed, out, les = self._link, self._resumed, self._out, dialog.les.isChecked()
-        rig, program = self._bench.rig.draft, self._bench.program.draft
+        rig, program = self._workspace.rig.draft, self._workspace.program.draft
         rig_file = partial(read_rig, rig.text, rig.path)
         new_program = partial(read_program, program.text, program.path)
-        folder = self._desk.preferences.session_folder
+        folder = self._services.preferences.session_folder
 
         def prepare() -> Prepared:
             monitor = LiveMonitor()
@@ -211,7 +211,7 @@ class Flow(QObject):
     def _execute(self) -> None:
         if self._prepared is None or self.dialog is None:
             return
-        (run, monitor), link, bench = self._prepared, self._link, self._bench
+        (run, monitor), link, workspace = self._prepared, self._link, self._workspace
 
         def execute() -> Stopped:
             try:
@@ -224,32 +224,32 @@ class Flow(QObject):
         )
         self.dialog.accept()
         self.dialog = self._prepared = None
-        if bench.session and run.out.exists() and bench.session.path.samefile(run.out):
-            bench.close_session()
-        bench.live = monitor
-        self._desk.preferences.set("unfinished", str(run.out.absolute()))
+        if workspace.session and run.out.exists() and workspace.session.path.samefile(run.out):
+            workspace.close_session()
+        workspace.live = monitor
+        self._services.preferences.set("unfinished", str(run.out.absolute()))
         self.unfinished = None
-        self._desk.notices.clear("test")
+        self._services.notices.clear("test")
         link.submit("testing", execute, partial(self._end, run), partial(self._fail, run))
         self.began.emit()
         self.changed.emit()
-        self._desk.go_to("Run")
+        self._services.go_to("Run")
 
     def _end(self, run: Run, ending: Stopped) -> None:
         stopped, path = ending.status == "stopped", run.out
         self.left_unsafe = ending.safe_state == "out of reach"
         self._keep_unfinished(path.absolute() if stopped else None)
         actions = {"Resume…": partial(self.resume, path)} if stopped else {}
-        actions["Replay"] = partial(self._bench.replay, path)
+        actions["Replay"] = partial(self._workspace.replay, path)
         actions["Results"] = partial(
-            self._bench.open_session, path, partial(self._desk.go_to, "Results")
+            self._workspace.open_session, path, partial(self._services.go_to, "Results")
         )
         tone = "good" if not stopped else "warning" if ending.cause == "operator" else "fault"
         text = "Simulated test. " * run.rig.file.is_simulated + ending_text(ending)
-        self._desk.tell(text, tone, actions, topic="test")
-        self._bench.open_session(path)
+        self._services.tell(text, tone, actions, topic="test")
+        self._workspace.open_session(path)
 
     def _fail(self, run: Run, error: Exception) -> None:
-        self._desk.complain(error)
+        self._services.complain(error)
         if run.result:
             self._end(run, run.result)

@@ -3,19 +3,19 @@
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QStackedLayout, QWidget
 
-from gui.bench import Bench
 from gui.run.dashboard import Dashboard
 from gui.run.flow import Flow
 from gui.widgets.parts import GAP, button, column, invitation
+from gui.workspace import Workspace
 
 REDRAW_EVERY = 40  # ms
 
 
 class RunView(QWidget):
-    def __init__(self, bench: Bench, flow: Flow) -> None:
+    def __init__(self, workspace: Workspace, flow: Flow) -> None:
         super().__init__()
-        self._bench = bench
-        self.dashboard = Dashboard(bench.desk, "run")
+        self._workspace = workspace
+        self.dashboard = Dashboard(workspace.services, "run")
         self._pages = QStackedLayout()
         self._pages.addWidget(
             invitation(
@@ -31,7 +31,7 @@ class RunView(QWidget):
         flow.began.connect(self._watch)
 
     def _watch(self) -> None:
-        self.dashboard.watch(self._bench.live)
+        self.dashboard.watch(self._workspace.live)
         self._pages.setCurrentWidget(self.dashboard)
         self._timer.start()
 

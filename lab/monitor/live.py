@@ -19,8 +19,8 @@ from lab.events import (
     StateChanged,
     Stopped,
 )
+from lab.monitor.buffers import Array, Envelope, Recent
 from lab.monitor.monitor import LOG_LINES, RECENT_CYCLES, LogEntry, Moment, Monitor, log_entry
-from lab.monitor.series import Array, Envelope, Recent
 from lab.results.plots import thinned
 from lab.session import Session
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from lab.channels import AXES, CHANNELS
+from lab.monitor.buffers import Array
 from lab.monitor.monitor import Moment, Monitor
-from lab.monitor.series import Array
 from lab.program.steps import Wave
 from lab.results.plots import thinned
 from lab.results.tracing import Tracer

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from lab.events import Alarm, BlockStarted, Capture, Event, Started, Stopped
-from lab.monitor.series import Array, Envelope
+from lab.monitor.buffers import Array, Envelope
 from lab.run.summary import ending_text
 from lab.session import CaptureRecord
 

@@ -12,10 +12,10 @@ import numpy as np
 import fringe
 from lab.events import BlockStarted, Capture
 from lab.les.maps import default_window, first_reference
+from lab.monitor.buffers import BINS, Array, zigzag
 from lab.monitor.maps import CaptureMaps, MapSettings
 from lab.monitor.measures import clock_text
 from lab.monitor.monitor import LOG_LINES, RECENT_CYCLES, LogEntry, Moment, Monitor, log_entry
-from lab.monitor.series import BINS, Array, zigzag
 from lab.results.plots import thinned
 from lab.session import BlockRecord, CaptureRecord, Session
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lab.channels import UNITS
+from lab.monitor.buffers import Array
 from lab.monitor.measures import as_stress, measure
-from lab.monitor.series import Array
 from lab.report._page import Image, Note, Part, Section, gallery
 from lab.report._words import joined
 from lab.session import Session

@@ -12,7 +12,7 @@ import numpy as np
 
 from lab import fatigue
 from lab.channels import AXES, CHANNELS, Axis
-from lab.monitor.series import Array
+from lab.monitor.buffers import Array
 from lab.program.preview import unit_wave
 from lab.program.steps import Wave
 from lab.report._blocks import waves_of

@@ -59,7 +59,7 @@ def test_capture_now_during_a_test_and_the_segment_goes_into_the_program(user):
     program = PLATE[: PLATE.rindex("[[blocks]]")].replace("cycles = 20", "cycles = 100000")
     path = user.start_test(program, les=True)
     view = user.go_to("LES")
-    user.wait(lambda: view.fringes.frame is not None and user.bench.live.moment().cycle)
+    user.wait(lambda: view.fringes.frame is not None and user.workspace.live.moment().cycle)
     assert not view.reference.isEnabled()
     user.click(view.capture)
     user.wait(lambda: "cycle" in view.map.title.text())

@@ -63,7 +63,7 @@ def test_saving_keeps_comments_and_undo_goes_back_edit_by_edit(user, tmp_path):
     path = tmp_path / "tube.toml"
     path.write_text(TUBE)
     view = user.go_to("Program")
-    editor, draft = view.editor, user.bench.program.draft
+    editor, draft = view.editor, user.workspace.program.draft
     user.menu(editor.open, "Browse…")
     user.name_file(path)
     user.turn_to(editor.tabs, "Specimen")
@@ -151,7 +151,7 @@ def test_a_built_in_material_takes_constants_and_wrong_text_locks_the_forms(user
 
 
 def test_showing_an_example_never_edits_it(user):
-    view, draft = user.go_to("Program"), user.bench.program.draft
+    view, draft = user.go_to("Program"), user.workspace.program.draft
     for name in ("weld_step_test", "szala_history", "szala_blocks", "crack", "skibicki_c"):
         draft.open(example_programs()[name], example=True)
         assert not user.checked().problems

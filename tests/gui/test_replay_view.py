@@ -21,7 +21,7 @@ def viewer(qtbot, open_window, plate_session):
 
 
 def test_the_timeline_plays_and_jumps(viewer, tmp_path):
-    view, session = viewer.window.replay, viewer.bench.session
+    view, session = viewer.window.replay, viewer.workspace.session
     timeline, board = view.timeline, view.dashboard
     assert (view.status.text(), view.simulated.text()) == ("FINISHED", "SIMULATED")
 
@@ -199,7 +199,7 @@ def test_layout_theme_and_recent_files_are_remembered(viewer, qtbot, open_window
     QTest.mouseMove(splitter.handle(1), QPoint(-150, 20))
     QTest.mouseRelease(splitter.handle(1), LEFT)
     sizes = splitter.sizes()
-    viewer.window.desk.preferences.set("dark", False)
+    viewer.window.services.preferences.set("dark", False)
     viewer.window.close()
     viewer.wait(lambda: not viewer.window.isVisible())
 
@@ -217,4 +217,4 @@ def test_layout_theme_and_recent_files_are_remembered(viewer, qtbot, open_window
     assert brightness() > 200
     user.click(user.window.theme_button)
     assert brightness() < 60
-    assert user.window.desk.preferences.get("dark") is True
+    assert user.window.services.preferences.get("dark") is True

@@ -105,7 +105,7 @@ def test_zones_drawn_on_the_map_feed_the_analysis_and_the_report_is_written(
     (profile,) = panel.profile.plots[0].curves
     assert (profile.x[-1], profile.y.mean()) == pytest.approx((2, -500), rel=0.03)
     user.drag(panel.canvas, (2.5, 1.5), (3.0, 1.5))
-    assert user.bench.drawings.of("line")[0].points[0] == pytest.approx((3, 0.5), abs=0.04)
+    assert user.workspace.drawings.of("line")[0].points[0] == pytest.approx((3, 0.5), abs=0.04)
 
     user.click(panel.tools["mask"])
     user.drag(panel.canvas, (0.2, 0.2), (0.8, 0.8))

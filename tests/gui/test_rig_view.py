@@ -41,9 +41,9 @@ def test_connect_check_and_move_by_hand(user):
     user.wait(lambda: force(view) > 2.1)
     user.click(mounting.halt)
     user.read("Halted")
-    assert user.bench.link.readings["force"] < 19_000
+    assert user.workspace.link.readings["force"] < 19_000
 
-    simulator = user.bench.link.rig.simulator
+    simulator = user.workspace.link.rig.simulator
     user.click(mounting.go)
     QTest.keyClick(user.window.windowHandle(), Qt.Key.Key_F12)
     user.click(view.check_button)
@@ -59,7 +59,7 @@ def test_the_rig_file_is_edited_and_limits_the_program(user, tmp_path):
     user.click(view.connect_button)
     user.wait(view.disconnect_button.isVisible)
     QTest.keyClicks(capacity.editor, "5")
-    user.wait(lambda: user.bench.link.rig is None)
+    user.wait(lambda: user.workspace.link.rig is None)
     user.type(capacity, "5 mm")
     user.wait(lambda: "a force" in capacity.problem.text())
     assert not view.connect_button.isEnabled()

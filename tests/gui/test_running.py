@@ -20,7 +20,7 @@ def ending(path):
 
 
 def cycling(user, cycles=3):
-    user.wait(lambda: user.bench.live.moment().cycle >= cycles)
+    user.wait(lambda: user.workspace.live.moment().cycle >= cycles)
 
 
 def test_a_newcomer_has_a_test_running_in_two_clicks(user):
@@ -30,7 +30,7 @@ def test_a_newcomer_has_a_test_running_in_two_clicks(user):
     user.wait(dialog.start.isEnabled)
     assert "First test" in dialog.text
     assert "SIMULATED" in dialog.badge.text()
-    assert not user.bench.link.run.out.exists()
+    assert not user.workspace.link.run.out.exists()
     user.click(dialog.start)
     assert user.window.run.isVisible()
     user.wait(lambda: header.state.text() in ("STARTING", "RUNNING"))
@@ -50,7 +50,7 @@ def test_the_dashboard_shows_what_the_specimen_does(user):
     user.click(header.pause)
     user.wait(lambda: header.state.text() == "PAUSED")
     board.redraw()
-    paused_at = user.bench.live.moment().cycle
+    paused_at = user.workspace.live.moment().cycle
 
     assert header.test.text() == "Tube <b>&</b> $x$"
     assert board.standing.block.text() == "1  both axes"
@@ -125,7 +125,7 @@ def test_a_lost_count_is_explained_and_can_be_passed_over(user, tmp_path, monkey
     assert "cannot be counted" in dialog.text.splitlines()[0]  # a warning comes first
     user.click(dialog.cancel)
 
-    user.wait(lambda: user.bench.link.is_free)
+    user.wait(lambda: user.workspace.link.is_free)
     rig.emergency_stop()
     user.window.flow.resume(path)
     dialog = user.window.flow.dialog
@@ -135,7 +135,7 @@ def test_a_lost_count_is_explained_and_can_be_passed_over(user, tmp_path, monkey
 
 @pytest.mark.parametrize("way", ["button", "key"])
 def test_the_emergency_stop_works_with_a_dialog_open_and_a_job_running(user, way):
-    window, jobs = user.window, user.window.desk.jobs
+    window, jobs = user.window, user.window.services.jobs
 
     def spin(progress):
         while True:
@@ -144,7 +144,7 @@ def test_the_emergency_stop_works_with_a_dialog_open_and_a_job_running(user, way
     user.pick(window.header.speed, "20× speed")
     path = user.start_test(ENDLESS)
     cycling(user)
-    simulator = user.bench.link.rig.simulator
+    simulator = user.workspace.link.rig.simulator
     job = jobs.start("Analysing", spin, lambda _: None)
     window.replay.ask_for_session()
     dialog = user.dialog(QFileDialog)
@@ -160,10 +160,12 @@ def test_the_emergency_stop_works_with_a_dialog_open_and_a_job_running(user, way
         QTest.mouseRelease(window.windowHandle(), LEFT, pos=place)
     else:
         QTest.keyClick(dialog.windowHandle(), Qt.Key.Key_F12)
-    assert user.bench.link.is_stopped
+    assert user.workspace.link.is_stopped
     dialog.close()
 
-    user.wait(lambda: user.bench.session and len(window.job_bar.findChildren(QProgressBar)) == 1)
+    user.wait(
+        lambda: user.workspace.session and len(window.job_bar.findChildren(QProgressBar)) == 1
+    )
     user.press("Cancel", window.job_bar)
     assert job.cancelled
     assert simulator.ledger()["hydraulics_tripped"]
@@ -175,8 +177,8 @@ def test_the_emergency_stop_works_with_a_dialog_open_and_a_job_running(user, way
 
 def test_a_passing_message_leaves_with_the_view_and_a_fault_stays(user, monkeypatch):
     monkeypatch.setattr("gui.widgets.notices._READ_WITHIN", 0.0)
-    user.window.desk.tell("Broken.", "fault")
-    user.window.desk.tell("Done.", "good")
+    user.window.services.tell("Broken.", "fault")
+    user.window.services.tell("Done.", "good")
     assert user.notices == "Broken. | Done."
     user.go_to("Rig")
     assert user.notices == "Broken."
@@ -194,7 +196,7 @@ def test_a_wrong_program_cannot_start_and_leaves_no_file(user, tmp_path):
     user.wait(lambda: "25 kN" in dialog.text)
     assert not dialog.start.isEnabled()
     user.click(dialog.cancel)
-    user.wait(lambda: user.bench.link.is_free)
+    user.wait(lambda: user.workspace.link.is_free)
     assert not list(tmp_path.rglob("*.h5"))
 
 

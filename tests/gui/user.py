@@ -10,7 +10,7 @@ PATIENCE = 120_000  # ms: the first use of the simulator or of the maps compiles
 
 class User:
     def __init__(self, qtbot, window):
-        self.qtbot, self.window, self.bench = qtbot, window, window.bench
+        self.qtbot, self.window, self.workspace = qtbot, window, window.workspace
 
     def wait(self, condition):
         try:
@@ -21,7 +21,7 @@ class User:
 
     @property
     def notices(self):
-        return " | ".join(notice.text for notice in self.window.desk.notices.shown)
+        return " | ".join(notice.text for notice in self.window.services.notices.shown)
 
     def read(self, text):
         self.wait(lambda: text in self.notices)
@@ -90,11 +90,11 @@ class User:
         dialog.accept()
 
     def load_program(self, text):
-        self.bench.program.draft.begin(text)
+        self.workspace.program.draft.begin(text)
         return self.checked()
 
     def checked(self):
-        draft = self.bench.program.draft
+        draft = self.workspace.program.draft
         self.wait(lambda: draft.is_checked)
         return draft
 
@@ -110,7 +110,7 @@ class User:
             self.wait(dialog.start.isEnabled)
             QTest.keyClick(dialog.les, Qt.Key.Key_Space)
         self.wait(dialog.start.isEnabled)
-        path = self.bench.link.run.out
+        path = self.workspace.link.run.out
         self.click(dialog.start)
         return path
 

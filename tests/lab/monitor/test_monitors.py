@@ -5,9 +5,9 @@ import pytest
 
 from lab.events import BlockEnded, BlockStarted, Cycle, Samples, Started
 from lab.monitor import LiveMonitor, RecordedMonitor
+from lab.monitor.buffers import BINS, Envelope, Recent
 from lab.monitor.loops import folded_signal, paired
 from lab.monitor.measures import clock_text, measure
-from lab.monitor.series import BINS, Envelope, Recent
 from lab.session import Recorder
 
 CHANNELS = {"force": "N", "axial_strain": "mm/mm"}

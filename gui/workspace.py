@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, Signal
 
-from gui.desk import Desk
 from gui.editing.documents import Document
 from gui.les.drawings import Drawings
 from gui.rig.link import RigLink
+from gui.services import WindowServices
 from gui.widgets.parts import Action
 from lab.errors import InputError
 from lab.monitor import LiveMonitor, RecordedMonitor
@@ -39,15 +39,15 @@ def read_rig(text: str, path: Path | None) -> RigFile:
     return parse_rig(text, source=str(path or "the rig"))
 
 
-class Bench(QObject):
+class Workspace(QObject):
     session_changed = Signal()
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
-        self.desk = desk
-        self.link = RigLink(desk)
-        self.rig = Document(desk, "rig", read_rig)
-        self.program = Document(desk, "program", self._check_program)
+    def __init__(self, services: WindowServices) -> None:
+        super().__init__(services)
+        self.services = services
+        self.link = RigLink(services)
+        self.rig = Document(services, "rig", read_rig)
+        self.program = Document(services, "program", self._check_program)
         self.drawings = Drawings(self, self.program.draft)
         self.live: LiveMonitor | None = None  # of the test that is running, or that ran last
         self.session: RecordedMonitor | None = None
@@ -61,7 +61,7 @@ class Bench(QObject):
 
     def restore(self) -> None:
         """The files of last time, or else the simulated rig and the first example."""
-        rig, program = (Path(self.desk.preferences.get(key, "")) for key in ("rig", "program"))
+        rig, program = (Path(self.services.preferences.get(key, "")) for key in ("rig", "program"))
         self.use_simulator()
         self.program.open(next(iter(example_programs().values())), example=True)
         for document, path in ((self.rig, rig), (self.program, program)):
@@ -81,7 +81,7 @@ class Bench(QObject):
         simulated = self.rig_file is not None and self.rig_file.in_process
         then = "The simulated rig is reset." if simulated else "Raise the pressure at the machine."
         text = f"The emergency stop is released. {then}"
-        self.link.release(partial(self.desk.tell, text, topic="emergency"))
+        self.link.release(partial(self.services.tell, text, topic="emergency"))
 
     def open_session(self, path: Path, then: Action = lambda: None) -> None:
         def show(session: RecordedMonitor) -> None:
@@ -90,17 +90,17 @@ class Bench(QObject):
                 return
             self.close_session()
             self.session = session
-            self.desk.preferences.remember("session", path)
+            self.services.preferences.remember("session", path)
             self.session_changed.emit()
             then()
 
         self._opening = path
-        self.desk.jobs.start(
+        self.services.jobs.start(
             f"Opening {path.name}", lambda progress: RecordedMonitor(path, progress=progress), show
         )
 
     def replay(self, path: Path) -> None:
-        self.open_session(path, partial(self.desk.go_to, "Replay"))
+        self.open_session(path, partial(self.services.go_to, "Replay"))
 
     def close_session(self) -> None:
         session, self.session = self.session, None
@@ -130,4 +130,4 @@ class Bench(QObject):
 
     def _remember_files(self) -> None:
         for key, draft in (("rig", self.rig.draft), ("program", self.program.draft)):
-            self.desk.preferences.set(key, "" if draft.is_example else str(draft.path or ""))
+            self.services.preferences.set(key, "" if draft.is_example else str(draft.path or ""))

@@ -26,7 +26,7 @@ def file_stem(text: str, most: int = 60) -> str:
     return "_".join(fitting or words)[:most] or "untitled"
 
 
-class Desk(QObject):
+class WindowServices(QObject):
     """`inputs` are the files that have been read as measurements; no export may replace one."""
 
     view_wanted = Signal(str)
