@@ -7,13 +7,13 @@ import typer
 
 from lab.cli._terminal import print_json, printable, warn
 from lab.errors import InputError
+from lab.files.output import check_picture, check_target, write_figure
 from lab.results import Result, ResultTable, show
 
 _MOST_ROWS = 60
 _MOST_CELLS = 700
 _ROWS_OF_A_LONG_TABLE = 10
 _WIDTH = 120
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 def _table_lines(table: ResultTable, *, whole: bool = False) -> Iterator[str]:
@@ -57,22 +57,12 @@ def _lines(result: Result) -> Iterator[str]:
 
 def check_outputs(inputs: Sequence[Path], out: Path | None, plot: Path | None) -> None:
     """Refuse before any work is done, so that an error leaves nothing written."""
-    from lab.results.sources import is_session
-
-    if plot and plot.suffix.casefold() not in _PICTURES:
-        raise InputError(f"{plot}: name a picture that ends in {', '.join(_PICTURES)}.")
     if out and plot and out.resolve() == plot.resolve():
         raise InputError(f"{out} cannot be both the table and the picture.")
-    for path in filter(None, (out, plot)):
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"{path}: name a file in a folder that exists.")
-        same = any(
-            path.samefile(source) if path.exists() and source.exists() else path == source
-            for source in inputs
-        )
-        if same or is_session(path):
-            kind = "is in use by this command" if same else "is a session"
-            raise InputError(f"{path} {kind}, and is never overwritten; name a new file.")
+    if out:
+        check_target(out, inputs=inputs)
+    if plot:
+        check_picture(plot, inputs=inputs)
 
 
 def deliver(
@@ -84,17 +74,14 @@ def deliver(
     if plot and not (result.plots or result.pictures):
         raise InputError(f"This result has nothing to draw in {plot}.")
     if out:
-        from lab.files.tables import write_csv
+        from lab.files.tables.writing import write_table
 
         chosen = tables[table] if table else result.tables[0]
-        marks = [1] * result.simulated
-        write_csv(
-            out, chosen.header + ["simulated"] * len(marks), ((*r, *marks) for r in chosen.rows())
-        )
+        write_table(out, chosen.header, chosen.rows(), simulated=result.simulated)
     if plot:
         from lab.results.drawing import result_figure
 
-        result_figure(result).savefig(plot, dpi=120)
+        write_figure(plot, result_figure(result))
     if as_json:
         print_json(result.to_dict())
     elif table and not out:

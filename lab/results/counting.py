@@ -10,6 +10,7 @@ from lab import fatigue
 from lab.errors import InputError
 from lab.fatigue.arrays import Array, require_choice
 from lab.fatigue.counting import COUNTING_METHODS
+from lab.files.output import write_text
 from lab.quantities import format_quantity
 from lab.results._columns import File, blaming
 from lab.results.plots import trace
@@ -159,9 +160,5 @@ def _write_program(
         plan(program)
     except InputError as error:
         result.warnings.append(f"An Instron 8874 could not run the program: {error}")
-    try:
-        with out.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{out} exists, and is never overwritten; choose another name.") from None
+    write_text(out, text, replace=False)
     result.add("program", "Program written", str(out))

@@ -3,31 +3,14 @@
 All text is plain text, and may hold a user's words: escape it wherever it is drawn.
 """
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from lab.formatting import labelled as labelled
+from lab.formatting import show as show
+
 Style = Literal["line", "dashed", "points", "run-outs"]
-
-
-def show(value: Any) -> str:
-    """A value as people read it: four significant digits, and a dash where there is none."""
-    if hasattr(value, "item"):
-        value = value.item()
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    if isinstance(value, float):
-        if math.isinf(value):
-            return "unlimited"
-        return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
-    return str(value)
-
-
-def labelled(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit else label
 
 
 @dataclass(frozen=True)
