@@ -3,13 +3,16 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import cache, lru_cache
+from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
+
+from lab.errors import InputError
 
 __all__ = [
     "Angle",
@@ -59,6 +62,12 @@ _UNITS = {
     for names, factor in units.items()
     for name in names.split()
 }
+# The size of a degree in kelvin, and the reading at which water freezes.
+_TEMPERATURES = {
+    **dict.fromkeys(("degC", "°C", "C", "deg*C", "°*C", "celsius"), (1.0, 0.0)),
+    **dict.fromkeys(("degF", "°F", "F", "deg*F", "°*F", "fahrenheit"), (5 / 9, 32.0)),
+    **dict.fromkeys(("K", "kelvin"), (1.0, 273.15)),
+}
 _KINDS = {
     "mm": ("a length", "7 mm"),
     "N": ("a force", "5 kN"),
@@ -82,7 +91,7 @@ _PLAIN_UNIT = re.compile(rf"(?:1?/)?{_FACTOR}(?:[*/]{_FACTOR})*")
 def _read_digits(digits: str, written: str) -> str:
     """The number with a decimal point and no grouping marks."""
     if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", digits):
-        raise ValueError(
+        raise InputError(
             f'"{written}" is ambiguous: write {digits.replace(",", "")} if the comma marks '
             f"thousands, or {digits.replace(',', '.')} if it is a decimal comma"
         )
@@ -92,7 +101,7 @@ def _read_digits(digits: str, written: str) -> str:
         r"([1-9][0-9]{0,2}([ '’_.,])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?", digits
     )
     if not grouped:
-        raise ValueError(f'"{written}" does not start with a number; write one such as 1250.5')
+        raise InputError(f'"{written}" does not start with a number; write one such as 1250.5')
     return f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
 
 
@@ -156,38 +165,65 @@ def _wanted(units: Sequence[str]) -> str:
     return f'a quantity such as {listed} or "{example}"'
 
 
-def match_quantity(text: object, units: Sequence[str]) -> tuple[float, str]:
-    """The value in the first of `units` that has the text's dimension, and that unit."""
-    if isinstance(text, int | float) and not isinstance(text, bool):
-        raise ValueError(f"a bare number has no unit; write, in quotes, {_wanted(units)}")
+def _number_and_unit(text: object, wanted: Callable[[], str]) -> tuple[Decimal, str]:
+    if isinstance(text, Real) and not isinstance(text, bool):
+        raise InputError(f"a bare number has no unit; write, in quotes, {wanted()}")
     if not isinstance(text, str) or len(text) > _MAX_LENGTH:
-        raise ValueError(f"expected {_wanted(units)}")
+        raise InputError(f"expected {wanted()}")
     # Superscripts are spelled out first: folded as they are, 10³ would become 103.
     plain = re.sub("[⁰¹²³⁴-⁹]+", r"^\g<0>", text.replace("º", "°"))
     plain = unicodedata.normalize("NFKC", plain).replace("−", "-").replace("–", "-")
     written = " ".join(text.split())
     found = _QUANTITY.fullmatch(" ".join(plain.split()))
     if not found:
-        raise ValueError(f'"{written}" does not start with a number; write {_wanted(units)}')
+        raise InputError(f'"{written}" does not start with a number; write {wanted()}')
     digits = _read_digits(found["digits"], written)
     if not found["unit"]:
-        raise ValueError(f'"{written}" has no unit; write {_wanted(units)}')
-    given = _spelling(found["unit"])
+        raise InputError(f'"{written}" has no unit; write {wanted()}')
+    return Decimal(found["sign"] + digits + (found["exponent"] or "")), found["unit"]
+
+
+def split_quantity(text: object) -> tuple[float, str]:
+    """The number and the unit of a text such as "60 degC", whatever the unit is."""
+    number, unit = _number_and_unit(text, lambda: 'a number with its unit, such as "60 degC"')
+    if not math.isfinite(number):
+        raise InputError(f'"{text}" is too large')
+    return float(number) + 0.0, unit
+
+
+def convert(value: float, unit: str, wanted: str) -> float:
+    """A `value` in `unit`, as it is in `wanted`. Raises InputError if the two do not match."""
+    source, target = (_spelling(unicodedata.normalize("NFKC", name)) for name in (unit, wanted))
+    if source == target:
+        return value
+    if source in _TEMPERATURES and target in _TEMPERATURES:
+        (size, zero), (new_size, new_zero) = _TEMPERATURES[source], _TEMPERATURES[target]
+        return round((value - zero) * size / new_size + new_zero, 9)
+    factor = None if {source, target} & _TEMPERATURES.keys() else _factor(source, target)
+    if factor is None:
+        raise InputError(f"{unit} cannot be turned into {wanted}")
+    return float(Decimal(repr(value)) * factor)
+
+
+def match_quantity(text: object, units: Sequence[str]) -> tuple[float, str]:
+    """The value in the first of `units` that has the text's dimension, and that unit."""
+    number, spelt = _number_and_unit(text, lambda: _wanted(units))
+    written, given = " ".join(str(text).split()), _spelling(spelt)
     for unit in units:
         factor = _factor(given, _spelling(unit))
         if factor is not None:
-            value = float(Decimal(found["sign"] + digits + (found["exponent"] or "")) * factor)
+            value = float(number * factor)
             if not math.isfinite(value):
-                raise ValueError(f'"{written}" is too large; write {_wanted(units)}')
+                raise InputError(f'"{written}" is too large; write {_wanted(units)}')
             return value + 0.0, unit
     cause = f"is {_kind(given)[0]}" if given in _UNITS else "has a unit that does not fit"
-    raise ValueError(f'"{written}" {cause}; write {_wanted(units)}')
+    raise InputError(f'"{written}" {cause}; write {_wanted(units)}')
 
 
 def parse_quantity(text: object, unit: str) -> float:
     """The finite value of a text such as "5 kN", in `unit` ("" or "mm/mm" for a ratio).
 
-    Raises ValueError for a bare number, another dimension, or a comma that may mark thousands.
+    Raises InputError for a bare number, another dimension, or a comma that may mark thousands.
     """
     return match_quantity(text, (unit,))[0]
 

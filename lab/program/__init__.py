@@ -13,7 +13,8 @@ from lab.program.materials import Material, builtin_materials
 from lab.program.planning import Plan, PlannedBlock, plan
 from lab.program.principal_axes import principal_axis_angle
 from lab.program.program import Program, load_program, parse_program
-from lab.program.rules import Limits, Stop, Until
+from lab.program.record import Record
+from lab.program.rules import Limits, Pause, Stop, Until
 from lab.program.schedules import Captures
 from lab.program.specimen import Specimen
 
@@ -28,10 +29,12 @@ __all__ = [
     "HoldBlock",
     "Limits",
     "Material",
+    "Pause",
     "Plan",
     "PlannedBlock",
     "Program",
     "RampBlock",
+    "Record",
     "RepeatBlock",
     "Specimen",
     "SpectrumBlock",

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self, TypeVar
+from numbers import Integral, Real
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -16,7 +17,15 @@ from pydantic import (
 
 from lab.channels import Axis, Mode
 from lab.files.toml_files import KeyProblem, TomlError, problems_of
-from lab.quantities import Duration, Frequency, Length, Stress, format_quantity, match_quantity
+from lab.quantities import (
+    Duration,
+    Frequency,
+    InUnit,
+    Length,
+    Stress,
+    format_quantity,
+    match_quantity,
+)
 
 MAX_COUNT = 10**12
 MAX_BLOCKS = 5000
@@ -48,13 +57,48 @@ class Section(BaseModel):
         except ValidationError as error:
             raise KeyProblem(*problems_of(error, cls, keys)[0]) from None
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy, with the keys in `update` changed and then checked as a file's would be.
+
+        A plain number in place of a quantity is taken in the unit that the attribute has.
+        """
+        if not update:
+            return super().model_copy(deep=deep)
+        keys = self.model_dump(mode="json", exclude_defaults=True)
+        for key, value in update.items():
+            field, number = type(self).model_fields.get(key), plain_number(value)
+            unit = field and _unit_in((field.annotation, *field.metadata))
+            if unit and type(number) in (int, float):
+                number = format_quantity(number, unit)
+            keys[key] = number
+        return type(self)(**keys)
+
     def _refuse_together(self, first: str, second: str) -> None:
         if getattr(self, first) is not None and getattr(self, second) is not None:
             raise KeyProblem(second, f"cannot be given with {first}; remove one of the two")
 
 
+def _unit_in(annotations: tuple[Any, ...]) -> str | None:
+    for annotation in annotations:
+        if isinstance(annotation, InUnit):
+            return annotation.unit
+        if unit := _unit_in(get_args(annotation)):
+            return unit
+    return None
+
+
+def plain_number(value: Any) -> Any:
+    """numpy's numbers and arrays as Python's own; anything else as it is."""
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, Real):
+        return int(value) if isinstance(value, Integral) else float(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def _whole(value: Any) -> Any:
     """TOML reads 1e6 as a float."""
+    value = plain_number(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -76,9 +120,10 @@ def _listed(value: Any) -> Any:
 T = TypeVar("T")
 OneOrMore = Annotated[tuple[T, ...], BeforeValidator(_listed)]
 
-Flag = Annotated[bool, Field(strict=True)]
+Flag = Annotated[bool, Field(strict=True), BeforeValidator(plain_number)]
 Name = Annotated[str, Field(strict=True, max_length=200)]
 Number = Annotated[float, Field(strict=True)]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
 Count = Annotated[int, Field(strict=True, ge=1, le=MAX_COUNT), BeforeValidator(_whole)]
 Repeats = Annotated[int | Literal["until failure"], PlainValidator(_count_or_endless)]
 Size = Annotated[Length, Field(ge=1e-3, le=1e4)]

@@ -146,7 +146,7 @@ class SpectrumBlock(CycleKeys):
         ]
 
 
-class Series(Section):
+class HistoryPoints(Section):
     """An axis's turning points: each of `values` times `scale`."""
 
     scale: Load
@@ -156,12 +156,17 @@ class Series(Section):
 
 
 class HistoryBlock(Section):
-    """Ramps through the points of `history`, two to each cycle of `frequency`."""
+    """Ramps through the points of `history`, two to each cycle of `frequency`.
+
+    A closed figure, in which each axis rises and falls once, counts as one cycle. `laps` says
+    outright whether a pass is one cycle.
+    """
 
     name: Name = ""
     frequency: Pace
     until: OneOrMore[Until] = ()
-    history: PerAxis[Series]
+    laps: Flag | None = None
+    history: PerAxis[HistoryPoints]
 
     @field_validator("history", mode="before")
     @classmethod
@@ -184,10 +189,14 @@ class HistoryBlock(Section):
 
 
 class RepeatBlock(Section):
-    """`blocks` run `repeat` times, or until failure."""
+    """`blocks` run `repeat` times, or until failure.
+
+    A pass of ramps and holds that rise and fall counts as one cycle, unless `laps` is false.
+    """
 
     name: Name = ""
     repeat: Repeats
+    laps: Flag | None = None
     blocks: "Blocks"
 
 

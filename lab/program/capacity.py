@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from lab.channels import CHANNELS, LOCAL_STRAIN, UNITS, Axis
-from lab.files.toml_files import TomlError
+from lab.files.toml_files import TomlError, suggest
 from lab.program.frame import Frame
+from lab.program.further import OWN_CHANNELS
 from lab.program.program import takes_captures
 from lab.program.steps import Condition, Cycling, History, Ramp, Step
 
@@ -44,8 +45,12 @@ def shown(value: float, channel: str) -> str:
 
 
 def lacking(channel: str, frame: Frame) -> str | None:
-    if channel == LOCAL_STRAIN or channel in frame.capacity:
+    """Why the frame cannot read the channel; None if it can."""
+    if channel == LOCAL_STRAIN or channel in frame.capacity or channel in frame.further:
         return None
+    if channel not in OWN_CHANNELS:
+        remedy = suggest(channel, (*frame.capacity, *frame.further))
+        return f'{frame.name} has no channel "{channel}"; {remedy} (or add it to the rig file)'
     axis = axis_of(channel)
     if CHANNELS[axis]["load"] not in frame.capacity:
         return f"{frame.name} has no {axis} axis; leave {axis} out, or use a rig that has one"

@@ -13,12 +13,13 @@ from pydantic import (
 )
 
 from lab.channels import AXES, Axis, Mode
-from lab.files.toml_files import KeyProblem, key_text
+from lab.files.toml_files import KeyProblem, key_text, suggest
 from lab.program._fields import (
     MAX_BLOCKS,
     MODES,
     Amount,
     Count,
+    Flag,
     Load,
     Name,
     Number,
@@ -28,15 +29,67 @@ from lab.program._fields import (
     Section,
     Strength,
     Time,
+    plain_number,
     read_amount,
 )
 from lab.program.rules import Until
 from lab.program.schedules import Captures
-from lab.program.steps import Shape
-from lab.quantities import Angle
+from lab.program.waves import NAMED_PATHS, Corners
+from lab.quantities import Angle, Duration
 
 Phase = Annotated[Angle, Field(ge=-360, le=360)]
 AxisAngle = Annotated[Angle, Field(ge=-45, le=45)]
+_Rest = Annotated[Duration, Field(ge=0, le=1e10)]
+_MOST_CORNERS = 1000
+
+
+class Dwell(Section):
+    """How long a trapezoid rests at its `peak` and at its `valley`, such as "10 s"."""
+
+    peak: _Rest = 0.0
+    valley: _Rest = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_time(cls, given: Any) -> Any:
+        if isinstance(given, Mapping | cls):
+            return given
+        if read_amount(given, ("s",)).value < 0:
+            raise ValueError("must not be negative")
+        return {"peak": given, "valley": given}
+
+
+def _read_path(given: Any) -> str | Corners:
+    if isinstance(given, str):
+        if given not in NAMED_PATHS:
+            raise ValueError(f'"{given[:40]}" is unknown; {suggest(given, NAMED_PATHS)}')
+        return given
+    given = plain_number(given)
+    corners = []
+    for corner in given if isinstance(given, list | tuple) else [None]:
+        pair = [plain_number(x) for x in corner] if isinstance(corner, list | tuple) else []
+        if len(pair) != 2 or not all(type(x) in (int, float) and abs(x) <= 1 for x in pair):
+            raise ValueError(
+                'give "square", "diamond", "cross", or corners such as [[1, 1], [-1, 1], [0, -1]]: '
+                "each is the axial and the torsion share of the amplitude, from -1 to 1"
+            )
+        corners.append((float(pair[0]), float(pair[1])))
+    # A path that is written closed, or with a corner twice, is the same path.
+    kept = tuple(
+        c for c, after in zip(corners, corners[1:] + corners[:1], strict=True) if c != after
+    )
+    if len(kept) > _MOST_CORNERS:
+        raise ValueError(f"has over {_MOST_CORNERS} corners; run it as a history")
+    if any(len({corner[axis] for corner in kept}) < 2 for axis in (0, 1)):
+        raise ValueError("both axes must move on a path; give corners that differ in each")
+    return kept
+
+
+_Path = Annotated[
+    str | Corners,
+    PlainValidator(_read_path),
+    PlainSerializer(lambda path: path if isinstance(path, str) else [list(at) for at in path]),
+]
 
 
 class AxisLoad(Section):
@@ -49,7 +102,7 @@ class AxisLoad(Section):
     end_amplitude: Load | None = None
     phase: Phase = 0.0
     frequency: Pace | None = None
-    shape: Shape | None = None
+    shape: Literal["sine", "triangle", "square"] | None = None
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -93,11 +146,17 @@ class AxisLoad(Section):
 
 
 class CycleKeys(Section):
+    """The keys that plain, stepped and spectrum blocks share."""
+
     name: Name = ""
     cycles: Repeats | None = None
     duration: Time | None = None
     frequency: Pace | None = None
-    shape: Shape = "sine"
+    shape: Literal["sine", "triangle", "square", "trapezoid"] = "sine"
+    dwell: Dwell | None = None
+    ramp_time: Time | None = None
+    path: _Path | None = None
+    lead_in: Flag | None = None
     axial: AxisLoad | None = None
     torsion: AxisLoad | None = None
     equivalent_stress: Strength | None = None
@@ -122,7 +181,11 @@ class CycleKeys(Section):
 
 
 class CycleBlock(CycleKeys):
-    """Cycles given axis by axis, or by an equivalent stress and the principal axes' angle."""
+    """Cycles given axis by axis, or by an equivalent stress and the principal axes' angle.
+
+    A "trapezoid" rests for `dwell` at peak and valley, and takes a `frequency` or the `ramp_time`
+    from valley to peak. With a `path`, the axes go round its corners once in each cycle.
+    """
 
     @model_validator(mode="after")
     def _check_loads(self) -> Self:
@@ -144,11 +207,75 @@ class CycleBlock(CycleKeys):
         return self
 
     @model_validator(mode="after")
+    def _check_corners(self) -> Self:
+        trapezoid = self.shape == "trapezoid"
+        if self.ramp_time and not trapezoid:
+            raise KeyProblem("ramp_time", 'belongs to shape = "trapezoid"; give a frequency')
+        if not (trapezoid or self.path):
+            if self.dwell:
+                raise KeyProblem("dwell", 'needs shape = "trapezoid", or a path')
+            return self
+        self._refuse_together("frequency", "ramp_time")
+        if trapezoid and not self.dwell:
+            raise KeyProblem("dwell", 'missing; give "10 s", or { peak = "10 s", valley = "0 s" }')
+        for axis in AXES:
+            load = getattr(self, axis)
+            for key in ("frequency", "shape", "phase") if self.path else ("frequency", "shape"):
+                if load and getattr(load, key):
+                    what = "path" if self.path else "trapezoid"
+                    raise KeyProblem((axis, key), f"the {what} sets it; remove this key")
+        if self.path:
+            self._check_path()
+        if self.frequency and self.resting_time * self.frequency > 1 - 1e-9:
+            raise KeyProblem(
+                "dwell",
+                f"takes {self.resting_time:g} s of a cycle that lasts {1 / self.frequency:g} s; "
+                "shorten it, or lower the frequency",
+            )
+        return self
+
+    def _check_path(self) -> None:
+        if self.shape != "sine":
+            raise KeyProblem("shape", "the path sets it; remove this key")
+        if self.dwell and self.dwell.peak != self.dwell.valley:
+            raise KeyProblem("dwell", 'a path rests alike at every corner; give one time, as "2 s"')
+        for index, axis in enumerate(AXES):
+            load = getattr(self, axis)
+            if not (load and load.moves):
+                raise KeyProblem((axis, "amplitude"), "missing; a path moves both axes")
+            shares = [corner[index] for corner in self.corners]
+            if load.end_amplitude and min(shares) != -max(shares):
+                raise KeyProblem((axis, "end_amplitude"), "only a path centred on 0 can taper")
+
+    @property
+    def corners(self) -> Corners:
+        """The path's corners as (axial, torsion) shares of the amplitudes; none without a path."""
+        return NAMED_PATHS[self.path] if isinstance(self.path, str) else self.path or ()
+
+    @property
+    def resting_time(self) -> float:
+        """The seconds of each cycle that are spent in dwells."""
+        if self.dwell is None:
+            return 0.0
+        if self.path:
+            return self.dwell.peak * len(self.corners)
+        return self.dwell.peak + self.dwell.valley
+
+    @property
+    def _own_frequency(self) -> float | None:
+        return 1 / (2 * self.ramp_time + self.resting_time) if self.ramp_time else self.frequency
+
+    @model_validator(mode="after")
     def _check_timing(self) -> Self:
         self._refuse_together("cycles", "duration")
         if not (self.cycles or self.duration or self.until):
             raise KeyProblem("cycles", 'missing; give a count, "until failure", duration or until')
-        own = [load.frequency or self.frequency for load in self._moving] or [self.frequency]
+        shared = self._own_frequency
+        own = [load.frequency or shared for load in self._moving] or [shared]
+        if None in own and self.shape == "trapezoid":
+            raise KeyProblem(
+                "ramp_time", "missing; give the time from valley to peak, or a frequency"
+            )
         if None in own:
             raise KeyProblem("frequency", 'missing; add one such as "5 Hz"')
         if self.counted_frequency not in own:
@@ -166,7 +293,7 @@ class CycleBlock(CycleKeys):
     @property
     def counted_frequency(self) -> float:
         """Hz: the block's own frequency, or else that of the first moving axis."""
-        return self.frequency or self._moving[0].frequency or math.nan
+        return self._own_frequency or self._moving[0].frequency or math.nan
 
     @property
     def count(self) -> int | None:

@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
+
+from lab.channels import Axis, Mode
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +18,12 @@ class Frame:
     has_les: bool = True
     capture_bytes: int = 2 * 5 * 640 * 480
     simulated_camera: bool = False  # its frames take the size that the program asks for
+    further: Mapping[str, str] = field(default_factory=dict)  # a card's other channels -> units
+    card: Literal["none", "inputs", "outputs"] = "none"  # with "outputs" it plays the command
+    has_link: bool = True
+    sample_rate: float = 0.0  # Hz, of each of the card's channels
+    card_channels: int = 0  # how many the card records
+    console_modes: Mapping[Axis, Mode] = field(default_factory=dict)  # set by hand, with no link
 
 
 INSTRON_8874 = Frame(

@@ -18,7 +18,9 @@ class Leaf:
     @property
     def cycles(self) -> int | None:
         """Of one run; None if it has no count."""
-        return self.step.cycles if isinstance(self.step, Cycling | History) else 0
+        if isinstance(self.step, Cycling | History):
+            return self.step.cycles
+        return 1 if self.step.lap and self.step.lap.last else 0
 
     def leaves(self) -> Iterator["Leaf"]:
         yield self
@@ -29,6 +31,8 @@ class Leaf:
 
 @dataclass(frozen=True, eq=False)
 class Loop:
+    """Steps and inner loops, run `repeat` times."""
+
     parts: tuple["Leaf | Loop", ...]
     repeat: int | None = 1  # None: until failure
 

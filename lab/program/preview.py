@@ -11,7 +11,7 @@ from lab.files.toml_files import Key
 from lab.program.budget import standing_after, start_of, step_durations
 from lab.program.program import Program
 from lab.program.specimen import Specimen
-from lab.program.steps import Cycling, History, Level, Ramp, Shape, Step
+from lab.program.steps import Cycling, History, Level, Ramp, Shape, Step, Wave
 
 __all__ = ["BlockPreview", "preview"]
 
@@ -43,11 +43,7 @@ class BlockPreview:
 
 
 def unit_wave(shape: Shape, turns: Array) -> Array:
-    if shape == "square":
-        return np.where(turns % 1 < 0.5, 1.0, -1.0)
-    if shape == "triangle":
-        return np.abs((4 * turns - 1) % 4 - 2) - 1
-    return np.sin(2 * np.pi * turns)
+    return Wave(shape=shape).unit(turns)
 
 
 def _cycles(step: Cycling, cycles: int) -> tuple[Array, dict[Axis, Array]]:
@@ -62,7 +58,7 @@ def _cycles(step: Cycling, cycles: int) -> tuple[Array, dict[Axis, Array]]:
     for axis, wave in step.waves.items():
         size = np.linspace(wave.amplitude_at(0), wave.amplitude_at(1), len(time))
         turns = wave.frequency * time - wave.phase_deg / 360
-        values[axis] = wave.mean + size * unit_wave(wave.shape, turns)
+        values[axis] = wave.mean + size * wave.unit(turns)
     return time, values
 
 

@@ -7,17 +7,27 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from lab.channels import LOCAL_STRAIN
 from lab.files.text import read_text
 from lab.files.toml_files import Key, KeyProblem, TomlError, parse_toml, validate_model
-from lab.program._fields import MAX_BLOCKS, MAX_HISTORY_POINTS, Name, OneOrMore, Repeats, Section
+from lab.program._fields import (
+    MAX_BLOCKS,
+    MAX_HISTORY_POINTS,
+    Flag,
+    Name,
+    OneOrMore,
+    Repeats,
+    Section,
+)
 from lab.program.blocks import Block, Blocks
+from lab.program.frame import Frame
 from lab.program.materials import Material
 from lab.program.outline import Loop
+from lab.program.record import Record
 from lab.program.resolving import Resolver
-from lab.program.rules import Limits, Stop
+from lab.program.rules import Limits, Pause, Stop
 from lab.program.schedules import Captures, StorageSettings
 from lab.program.settings import Les, Simulation
 from lab.program.specimen import Specimen
@@ -29,6 +39,7 @@ _MAX_STORED_BYTES = 4 * MAX_FILE_BYTES  # a session's copy has its tables writte
 
 
 def takes_captures(step: Step) -> bool:
+    """Whether the step has the LES capture."""
     if isinstance(step, Cycling):
         return bool(step.captures)
     return not isinstance(step, History) and step.capture
@@ -43,15 +54,19 @@ class Program(Section):
 
     name: Name = ""
     repeat: Repeats = 1
+    lead_in: Flag = True
+    record: Record = Record()
     specimen: Specimen
     material: Material | None = None
     stop: Stop = Stop()
     limits: Limits = Limits()
+    pause: OneOrMore[Pause] = Field(default=(), max_length=100)
     captures: OneOrMore[Captures] = Field(default=(), max_length=100)
     storage: StorageSettings = StorageSettings()
     les: Les = Les()
     simulation: Simulation = Simulation()
     blocks: Blocks
+    _units: dict[str, str] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
@@ -78,7 +93,22 @@ class Program(Section):
 
     @property
     def _resolver(self) -> Resolver:
-        return Resolver(self.specimen, self.material, self.captures)
+        return Resolver(self.specimen, self.material, self.captures, self.lead_in, self._units)
+
+    def on(self, frame: Frame, *, source: str = "program") -> Self:
+        """The same program, whose steps and rules give further channels in `frame`'s units.
+
+        A level whose unit does not suit its channel is an InputError that names `source`.
+        """
+        if dict(frame.further) == self._units:
+            return self
+        bound = self.model_copy()
+        bound._units = dict(frame.further)
+        try:
+            bound.outline(), bound.stop_rules
+        except KeyProblem as problem:
+            raise TomlError(source, [(problem.key, str(problem))]) from None
+        return bound
 
     def outline(self) -> Loop:
         """The steps with their repeats rolled up; `leaves()` gives each one once."""
@@ -102,14 +132,17 @@ class Program(Section):
 
     @property
     def stop_rules(self) -> StopRules:
-        return self.stop.rules(self.limits, self.specimen)
+        """The stop rules, limits and pauses, in each channel's unit."""
+        return self.stop.rules(self.limits, self.specimen, pauses=self.pause, units=self._units)
 
     @property
     def storage_schedule(self) -> Storage:
+        """Which cycles keep their samples."""
         return self.storage.schedule
 
     @property
     def uses_les(self) -> bool:
+        """Whether any part of the program needs the LES."""
         return bool(self.les.on_demand or self.les.extensometer or self.captures) or any(
             takes_captures(leaf.step) for leaf in self.outline().leaves()
         )

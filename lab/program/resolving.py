@@ -8,37 +8,48 @@ from lab.files.toml_files import Key, KeyProblem
 from lab.program._fields import MAX_NESTING, Amount
 from lab.program.blocks import Block, HistoryBlock, HoldBlock, RampBlock, RepeatBlock
 from lab.program.cycling import AxisLoad, CycleBlock, SteppedBlock
+from lab.program.laps import turns_once, with_laps
 from lab.program.materials import Material
 from lab.program.outline import Leaf, Loop
 from lab.program.principal_axes import principal_axis_angle, stresses_at_angle
-from lab.program.rules import conditions
+from lab.program.rules import Units, conditions
 from lab.program.schedules import Captures
 from lab.program.specimen import Specimen, in_channel_unit
-from lab.program.steps import Cycling, History, Hold, Level, Ramp, Step, Wave
+from lab.program.steps import Cycling, History, Hold, Level, Ramp, Step
+from lab.program.waves import Wave, path_corners, trapezoid_corners
 
 
 @dataclass(frozen=True)
 class Resolver:
+    """Turns blocks into steps, for one specimen, material and rig."""
+
     specimen: Specimen
     material: Material | None
     captures: tuple[Captures, ...]  # for the blocks that have none of their own
+    lead_in: bool
+    units: Units
 
     def loop(
-        self, blocks: Sequence[Block], repeat: int | str, key: Key = (), title: str = ""
+        self,
+        blocks: Sequence[Block],
+        repeat: int | str,
+        key: Key = (),
+        title: str = "",
+        laps: bool | None = None,
     ) -> Loop:
         if len(key) > 2 * MAX_NESTING:
             raise KeyProblem(key, f"repeats are nested over {MAX_NESTING} deep; flatten them")
         parts = []
         for index, block in enumerate(blocks):
             where = (*key, "blocks", index)
-            number = ".".join(str(int(position) + 1) for position in where[1::2])
-            label = f"{title}, block {index + 1}" if title else f"block {number}"
+            label = f"{title}, block {index + 1}" if title else f"block {_number(where)}"
             parts.append(self.block(block, where, block.name or label))
-        return Loop(tuple(parts), repeat if isinstance(repeat, int) else None)
+        loop = Loop(tuple(parts), repeat if isinstance(repeat, int) else None)
+        return with_laps(loop, laps, key, title or (f"block {_number(key)}" if key else "program"))
 
     def block(self, block: Block, key: Key, label: str) -> Leaf | Loop:
         if isinstance(block, RepeatBlock):
-            return self.loop(block.blocks, block.repeat, key, block.name)
+            return self.loop(block.blocks, block.repeat, key, block.name, block.laps)
         step: Step
         if isinstance(block, CycleBlock):
             step = self._cycling(block, key, label)
@@ -57,7 +68,7 @@ class Resolver:
                     for row, part in enumerate(block.parts())
                 )
             )
-        until = conditions(block.until, self.specimen, (*key, "until"))
+        until = conditions(block.until, self.specimen, (*key, "until"), self.units)
         return Leaf(replace(step, until=until), key)
 
     def _ended(self, block: CycleBlock, key: Key, label: str) -> Step:
@@ -65,12 +76,19 @@ class Resolver:
 
     def _cycling(self, block: CycleBlock, key: Key, label: str) -> Cycling:
         frequency = block.counted_frequency
-        still = Wave(frequency=frequency, shape=block.shape)
+        if block.shape == "trapezoid":
+            assert block.dwell
+            corners = trapezoid_corners(
+                block.dwell.peak * frequency, block.dwell.valley * frequency
+            )
+            still = Wave(frequency=frequency, shape="polygon", corners=corners)
+        else:
+            still = Wave(frequency=frequency, shape=block.shape)
         if block.equivalent_stress:
             waves = self._turned(block, still, key)
         else:
             waves = {axis: self._wave(getattr(block, axis), axis, still, key) for axis in AXES}
-        waves = _timed_from_axial(waves)
+        waves = _on_path(waves, block) if block.path else _timed_from_axial(waves)
         counted = next(w for w in waves.values() if w.moves and w.frequency == frequency)
         captures = self.captures if block.captures is None else block.captures
         return Cycling(
@@ -80,6 +98,7 @@ class Resolver:
             cycles=block.count,
             captures=tuple(one.rule(counted.shape, (*key, "captures")) for one in captures),
             axis_angle_deg=block.axis_angle if block.equivalent_stress else self._angle(waves),
+            lead_in=self.lead_in if block.lead_in is None else block.lead_in,
         )
 
     def _wave(self, load: AxisLoad | None, axis: Axis, still: Wave, key: Key) -> Wave:
@@ -102,6 +121,7 @@ class Resolver:
             phase_deg=load.phase,
             shape=load.shape or still.shape,
             end_amplitude=size.get("end_amplitude"),
+            corners=still.corners,
         )
 
     def _turned(self, block: CycleBlock, still: Wave, key: Key) -> dict[Axis, Wave]:
@@ -132,7 +152,7 @@ class Resolver:
             return 45.0
         if not axial.moves:
             return 0.0
-        in_step = (axial.frequency, axial.shape) == (torsion.frequency, torsion.shape)
+        in_step = len({(w.frequency, w.shape, w.corners) for w in waves.values()}) == 1
         steady = all(w.mode == "load" and w.end_amplitude is None for w in waves.values())
         if not (modulus and in_step and steady) or torsion.phase_deg % 180:
             return None
@@ -161,7 +181,36 @@ class Resolver:
             scale = in_channel_unit(series.scale, axis, self.specimen, (*key, "history"))
             modes[axis] = series.scale.mode(axis, key)
             points[axis] = tuple(value * scale for value in series.values)
-        return History(label=label, modes=modes, points=points, ramp_time=0.5 / block.frequency)
+        closed = all(map(turns_once, points.values()))
+        return History(
+            label=label,
+            modes=modes,
+            points=points,
+            ramp_time=0.5 / block.frequency,
+            one_lap=closed if block.laps is None else block.laps,
+        )
+
+
+def _number(key: Key) -> str:
+    return ".".join(str(int(position) + 1) for position in key[1::2])
+
+
+def _on_path(waves: Mapping[Axis, Wave], block: CycleBlock) -> dict[Axis, Wave]:
+    """Each wave with its corners stretched to fill -1 to 1, so its amplitude is half its range."""
+    dwell = block.dwell.peak * block.counted_frequency if block.dwell else 0.0
+    shaped = {}
+    for axis, corners in zip(AXES, path_corners(block.corners, dwell), strict=True):
+        wave, values = waves[axis], [value for _, value in corners]
+        middle, half = (max(values) + min(values)) / 2, (max(values) - min(values)) / 2
+        shaped[axis] = replace(
+            wave,
+            shape="polygon",
+            corners=tuple((share, (value - middle) / half) for share, value in corners),
+            mean=wave.mean + middle * wave.amplitude,
+            amplitude=half * wave.amplitude,
+            end_amplitude=wave.end_amplitude and half * wave.end_amplitude,
+        )
+    return shaped
 
 
 def _timed_from_axial(waves: Mapping[Axis, Wave]) -> dict[Axis, Wave]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from lab.files.toml_files import Key, KeyProblem
-from lab.program._fields import Count, Flag, Section
+from lab.program._fields import Count, Flag, Section, plain_number
 from lab.program.steps import CaptureRule, CycleSchedule, Shape, Storage
 from lab.quantities import Duration, format_quantity, match_quantity
 
@@ -66,6 +66,7 @@ def _share(text: Any) -> float:
 
 
 def _read_points(given: Any) -> int | tuple[float, ...]:
+    given = plain_number(given)
     if type(given) is int and 1 <= given <= MAX_POINTS:
         return given
     if not isinstance(given, list | tuple) or not 1 <= len(given) <= MAX_POINTS:
@@ -113,9 +114,12 @@ class Captures(_Schedule):
         return self
 
     def rule(self, shape: Shape, key: Key) -> CaptureRule:
+        """The schedule for a wave of this `shape`; `key` is blamed if it does not suit."""
         points = _equal_steps(self.points) if isinstance(self.points, int) else list(self.points)
         if self.spacing == "load" and shape == "square":
             raise KeyProblem(key, 'a square wave has only two loads; capture with spacing = "time"')
+        if self.spacing == "load" and shape == "polygon":
+            raise KeyProblem(key, 'capture a trapezoid or a path with spacing = "time"')
         if self.spacing == "load" and shape == "sine":
             points = [_when_a_sine_is_as_high(share) for share in points]
         return CaptureRule(cycles=self.cycles, points=tuple(points))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from lab.files.toml_files import KeyProblem
-from lab.program._fields import Count, Flag, Number, Section, Size
+from lab.program._fields import Count, Flag, Number, Section, Size, Whole
 from lab.quantities import Angle, Duration, Length
 
 _Path = Literal["u", "v"]
@@ -78,7 +78,7 @@ class Crack(_Feature):
 class Simulation(Section):
     """What only the simulator reads. `frame` is the camera's (columns, rows)."""
 
-    seed: Annotated[int, Field(strict=True, ge=0, lt=2**32)] = 0
+    seed: Annotated[Whole, Field(ge=0, lt=2**32)] = 0
     frame: tuple[_Pixels, _Pixels] | None = None
     life_factor: Annotated[Number, Field(ge=1e-12, le=1e12)] = 1.0
     feature: Annotated[Hole | Weld | Crack, Field(discriminator="kind")] | None = None

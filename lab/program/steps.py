@@ -9,8 +9,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, Literal
 
 from lab.channels import Axis, Mode
+from lab.program.waves import Shape as Shape
+from lab.program.waves import Wave as Wave
 
-Shape = Literal["sine", "triangle", "square"]
 Measure = Literal["value", "max", "min", "amplitude", "mean"]
 
 
@@ -22,9 +23,24 @@ class Condition:
     measure: Measure = "value"
     above: float = math.inf
     below: float = -math.inf
+    unit: str | None = None  # of a further channel's levels
 
     def met_by(self, value: float) -> bool:
+        """Whether a reading or measure, in the channel's unit, has passed a level."""
         return value >= self.above or value <= self.below
+
+    @property
+    def met_unloaded(self) -> bool:
+        """Whether the unloaded specimen meets it, as it does a guard on the least load."""
+        return self.unit is None and self.met_by(0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PauseRule:
+    """The test rests from the moment `when` is met until `until` is."""
+
+    when: Condition
+    until: Condition
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +55,10 @@ class StopRules:
     max_cycles: int | None = None  # a run-out: the test has finished
     conditions: tuple[Condition, ...] = ()  # the specimen has failed
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # the rig stops
+    peak_drop: float | None = None  # of the peak tensile force
+    # Limits with zero outside them. They hold only while a block loads the specimen.
+    working_limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    pauses: tuple[PauseRule, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +101,8 @@ class CycleSchedule:
 
 @dataclass(frozen=True, kw_only=True)
 class CaptureRule:
+    """The cycles in which the LES captures, and where in each."""
+
     cycles: CycleSchedule
     points: tuple[float, ...]  # shares of the block's period, ascending, 0 to 1
 
@@ -94,33 +116,23 @@ class Storage:
     stretch: int = 20  # cycles kept each time: enough to fold into one loop
 
 
-@dataclass(frozen=True, kw_only=True)
-class Wave:
-    """`mean + amplitude * shape(2 pi frequency t - phase)`; no amplitude holds the mean."""
-
-    mode: Mode = "load"
-    amplitude: float = 0.0
-    mean: float = 0.0
-    frequency: float = 1.0
-    phase_deg: float = 0.0
-    shape: Shape = "sine"
-    end_amplitude: float | None = None  # a taper: linear from the first cycle to the last
-
-    @property
-    def moves(self) -> bool:
-        return bool(self.amplitude or self.end_amplitude)
-
-    def amplitude_at(self, share: float) -> float:
-        """The amplitude when `share` of the block's cycles are done."""
-        if self.end_amplitude is None:
-            return self.amplitude
-        return self.amplitude + (self.end_amplitude - self.amplitude) * min(max(share, 0.0), 1.0)
-
-
 @dataclass(frozen=True)
 class Level:
+    """Where an axis stands: `value` is in the unit of the channel that `mode` controls."""
+
     mode: Mode
     value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lap:
+    """Marks the ramps and holds of a repeat, one pass of which is one cycle."""
+
+    key: str  # the same for every step of the repeat
+    label: str
+    modes: Mapping[Axis, Mode]  # of the axes that move
+    first: bool
+    last: bool  # the cycle is counted when this step ends
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,6 +147,20 @@ class Cycling:
     until: tuple[Condition, ...] = ()
     captures: tuple[CaptureRule, ...] = ()
     axis_angle_deg: float | None = None  # as asked; None where it has no meaning
+    lead_in: bool = True  # whether small cycles may come first, to trim the generators
+
+    @property
+    def has_corners(self) -> bool:
+        """Whether it is a trapezoid or a path, which the controller's generators cannot make."""
+        return any(wave.moves and wave.shape == "polygon" for wave in self.waves.values())
+
+    @property
+    def corner_shares(self) -> tuple[float, ...]:
+        """The shares of the period, from 0 to 1, between which both axes move straight."""
+        shares = {0.0, 1.0}
+        for wave in self.waves.values():
+            shares.update(round((at + wave.phase_deg / 360) % 1, 9) for at, _ in wave.corners)
+        return tuple(sorted(shares))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,6 +174,7 @@ class Ramp:
     rates: Mapping[Axis, float] = field(default_factory=dict)  # channel units a second
     until: tuple[Condition, ...] = ()
     capture: bool = False  # at its end
+    lap: Lap | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,11 +186,12 @@ class Hold:
     duration: float | None
     until: tuple[Condition, ...] = ()
     capture: bool = False  # at its end
+    lap: Lap | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class History:
-    """Ramps through turning points, two to a cycle. An axis left out holds zero load."""
+    """Ramps through points: two to a cycle, or all in `one_lap`. An axis left out has no load."""
 
     kind: ClassVar[Literal["history"]] = "history"
     label: str
@@ -171,10 +199,25 @@ class History:
     points: Mapping[Axis, tuple[float, ...]]  # of equal length
     ramp_time: float  # s for each
     until: tuple[Condition, ...] = ()
+    one_lap: bool = False
+
+    @property
+    def length(self) -> int:
+        """How many points each axis has."""
+        return len(next(iter(self.points.values())))
 
     @property
     def cycles(self) -> int:
-        return len(next(iter(self.points.values()))) // 2
+        """How many cycles one pass counts."""
+        return 1 if self.one_lap else self.length // 2
+
+    def first_point(self, done: int) -> int:
+        """The index of the point that follows `done` cycles. An odd one joins the last cycle."""
+        return self.length if done >= self.cycles else 2 * done
+
+    def ends_cycle(self, index: int) -> bool:
+        """Whether a cycle is counted on reaching the point at `index`."""
+        return index == self.length - 1 or (index % 2 == 1 and index < 2 * self.cycles - 1)
 
 
 Step = Cycling | Ramp | Hold | History
@@ -186,7 +229,7 @@ def describe(step: Step) -> dict[str, Any]:
         return {"modes": dict(step.modes), "ramp_time": step.ramp_time, "cycles": step.cycles}
     settings = asdict(step)
     settings["until"] = [
-        {key: value for key, value in condition.items() if value not in (math.inf, -math.inf)}
+        {key: value for key, value in condition.items() if value not in (math.inf, -math.inf, None)}
         for condition in settings["until"]
     ]
     return settings

@@ -204,7 +204,7 @@ def test_refuses_a_bad_block_with_one_problem(block, said):
         ('material = "C46x5"', 'material: "C46x5" is not a built-in material; did you mean "C45"'),
         ("repeat = 0", "repeat: must be"),
         ('[stop]\nload_drop = "120 %"', "stop.load_drop: must lie between"),
-        ('[limits]\nforce = ["1 kN", "9 kN"]', "limits.force: a test starts unloaded"),
+        ('[limits]\nforce = ["9 kN", "1 kN"]', "limits.force: give one positive size"),
         ("[les]\nsteps = 2", "les.steps"),
         ('[les.extensometer]\nstart = ["0 mm", "1 mm"]\nend = ["2 mm", "1 mm"]', "no length"),
         ('[simulation]\nfeature = { kind = "notch" }', "simulation.feature.kind: must be one of"),
