@@ -11,3 +11,7 @@ class LinkError(DeviceError):
 
 class LinkTimeout(LinkError):
     """No reply came in time. It may still come, so the link is out of step."""
+
+
+class UnansweredQuery(LinkError):
+    """The instrument answers other queries, but gives nothing, or nonsense, to this one."""

@@ -1,24 +1,35 @@
 """Cables: whole messages out, whole replies in. Only the named resource is ever opened."""
 
+import logging
 from contextlib import suppress
 from typing import Any, Protocol
 
 from drivers.errors import LinkError, LinkTimeout
 
+_log = logging.getLogger(__name__)
+
 
 class Link(Protocol):
-    """Terminators belong to the link: `write` adds one, and `read` takes it off."""
+    """Terminators belong to the link: `write` adds one, and `read` takes it off.
 
-    def write(self, message: bytes) -> None: ...
+    A link that is a stream of bytes may have a `separator`. Messages joined by it go in one write.
+    """
+
+    def write(self, message: bytes) -> None:
+        """Send one message. Raises LinkTimeout if it is not taken, LinkError if it cannot be."""
 
     def read(self) -> bytes:
         """The next reply. Raises LinkTimeout if none comes, LinkError if the link has gone."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Free the port."""
 
 
 class VisaLink:
-    """A VISA resource. On GPIB the end-of-message signal delimits, so `terminator` is empty."""
+    """A VISA `resource`, through pyvisa's `backend`, with a `timeout` in s.
+
+    On GPIB the end-of-message signal delimits, so `terminator` is empty.
+    """
 
     _resource: Any
 
@@ -40,28 +51,41 @@ class VisaLink:
                 f"cannot open {resource} ({' '.join(str(error).split())}). Check the address, "
                 "the cable and that the instrument is on."
             ) from error
+        is_socket = isinstance(self._resource, pyvisa.resources.TCPIPSocket)
+        self.separator = self._terminator if is_socket else b""
+        _log.info("Opened %s", resource)
 
     def write(self, message: bytes) -> None:
         try:
             self._resource.write_raw(message + self._terminator)
         except self._failures as error:
+            if self._is_timeout(error):
+                raise LinkTimeout(f"{self.name} did not take a message in time.") from error
             raise LinkError(f"cannot write to {self.name} ({error}). Check the cable.") from error
 
     def read(self) -> bytes:
         try:
             return bytes(self._resource.read_raw()).removesuffix(self._terminator)
         except self._failures as error:
-            if getattr(error, "error_code", None) == self._timed_out:
+            if self._is_timeout(error):
                 raise LinkTimeout(f"no reply from {self.name}. Check the cable.") from error
             raise LinkError(f"cannot read from {self.name} ({error}). Check the cable.") from error
 
     def close(self) -> None:
         with suppress(*self._failures):  # a link that has gone is closed already
             self._resource.close()
+        _log.info("Closed %s", self.name)
+
+    def _is_timeout(self, error: Exception) -> bool:
+        code = getattr(error, "error_code", None)
+        return isinstance(error, TimeoutError) or code == self._timed_out
 
 
 class SerialLink:
-    """A serial port, or a pyserial address such as `socket://127.0.0.1:5000`; always 8N1."""
+    """A serial port, or a pyserial address such as `socket://127.0.0.1:5000`; always 8N1.
+
+    `timeout` is in s; `xonxoff` and `rtscts` choose the handshake.
+    """
 
     def __init__(
         self,
@@ -78,6 +102,7 @@ class SerialLink:
         self.name = port
         self._terminator = terminator.encode()
         self._partial = b""
+        self._timed_out = serial.SerialTimeoutException
         try:
             self._port = serial.serial_for_url(
                 port,
@@ -92,10 +117,13 @@ class SerialLink:
                 f"cannot open {port} ({error}). Check the port's name, the cable, and that no "
                 "other program has it open."
             ) from error
+        _log.info("Opened %s at %d baud", port, baud)
 
     def write(self, message: bytes) -> None:
         try:
             self._port.write(message + self._terminator)
+        except self._timed_out as error:
+            raise LinkTimeout(f"{self.name} did not take a message in time.") from error
         except OSError as error:
             raise LinkError(f"cannot write to {self.name} ({error}). Check the cable.") from error
 
@@ -111,3 +139,4 @@ class SerialLink:
 
     def close(self) -> None:
         self._port.close()
+        _log.info("Closed %s", self.name)

@@ -39,6 +39,7 @@ class Cable:
         self.name = name
         self.cut = False
         self.faults: deque[ReplyFault] = deque()  # each spoils one coming reply
+        self.stalled_writes = 0  # so many coming messages are not taken, and time out
         self._random = random.Random(seed)
 
     def delay(self) -> float:
@@ -73,6 +74,10 @@ class InProcessLink:
         self._clock.sleep(self._cable.delay())
         if self._cable.cut:
             raise LinkError(f"cannot write to {self._cable.name}. Check the cable.")
+        if self._cable.stalled_writes:
+            self._cable.stalled_writes -= 1
+            self._clock.sleep(self._timeout)
+            raise LinkTimeout(f"{self._cable.name} did not take a message in time.")
         reply, delay = self._cable.carry(message)
         if reply is not None:
             self._replies.append((self._clock.now() + delay, reply))
@@ -137,6 +142,9 @@ class CableServer(LoopbackServer):
                 self._clock.sleep(self._cable.delay())
                 if self._cable.cut:
                     return
+                if self._cable.stalled_writes:  # a socket has taken it already, so it is lost
+                    self._cable.stalled_writes -= 1
+                    continue
                 reply, delay = self._cable.carry(message)
                 if reply is not None:
                     self._clock.sleep(delay)

@@ -19,6 +19,10 @@ _REPLY_FAULTS: dict[str, ReplyFault] = {
 }
 _OWN_FAULTS = (
     "fracture",
+    "ignores_writes",
+    "silent_limits",
+    "coarse_levels",
+    "write_timeout",
     "limits_off",
     "panel_stop",
     "set_point_jump",
@@ -63,6 +67,14 @@ class SimulatedRig:
                 self.cables[0].faults.append(_REPLY_FAULTS[fault])
             elif fault == "fracture":
                 self.specimen.snap()
+            elif fault == "ignores_writes":
+                frame.ignores_writes = True
+            elif fault == "silent_limits":
+                frame.tells_limits = False
+            elif fault == "coarse_levels":
+                frame.coarse_levels = True
+            elif fault == "write_timeout":
+                self.cables[0].stalled_writes += 1
             elif fault == "limits_off":
                 frame.limits_armed = False
             elif fault == "panel_stop":

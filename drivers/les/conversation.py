@@ -7,6 +7,7 @@ from contextlib import suppress
 from drivers.errors import DeviceError, LinkTimeout
 from drivers.les.waiting import Waiter
 from drivers.links import Link
+from drivers.traffic import Traffic
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 ATTEMPTS = 8
@@ -29,10 +30,12 @@ class Conversation:
         self._name = name
         self._markers = list(markers)
         self._in_step = True
+        self._traffic = Traffic(name.lower(), waiter.clock)
 
     def tell(self, command: str) -> None:
         """Send a silent command, once."""
-        self._link.write(command.encode("cp1252"))
+        self._traffic.sent(message := command.encode("cp1252"))
+        self._link.write(message)
 
     def ask(self, query: str, pattern: str) -> str:
         """The first group of `pattern` in the reply. The query is repeated if need be."""
@@ -47,6 +50,7 @@ class Conversation:
                         self._in_step = True
                         return match[1]
                     trouble = f"the reply {reply[:60]!r}"
+            self._traffic.trouble(f"{trouble} to {query}")
             self._waiter.pause(0.01)
         raise DeviceError(
             f"{self._name} gave {trouble} to {query}. Check its power, cable and settings."
@@ -56,8 +60,9 @@ class Conversation:
         self._link.close()
 
     def _read(self) -> str:
+        self._traffic.received(reply := self._link.read())
         # NUL bytes can follow a controller's reset.
-        return self._link.read().decode("cp1252", "replace").strip("\0 \r\n")
+        return reply.decode("cp1252", "replace").strip("\0 \r\n")
 
     def _reply(self, pattern: str) -> str:
         for _ in range(MOST_STRAY_REPLIES):

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,6 +10,10 @@ from lab.cli._terminal import JsonFlag, print_json
 def command(
     rig: Annotated[str, typer.Argument(help='A rig file, or "sim".')],
     as_json: JsonFlag = False,
+    log: Annotated[
+        Path | None,
+        typer.Option(help="Add every message to and from each instrument to this file."),
+    ] = None,
 ) -> None:
     """Commission a rig: ask each instrument for its state. Only queries are sent.
 
@@ -16,10 +21,11 @@ def command(
 
     Example: biaxlab check rig.toml
     """
-    from lab.rig import check_rig, load_rig
+    from lab.rig import check_rig, load_rig, log_to
 
     file = load_rig(rig)
-    findings = check_rig(file)
+    with log_to(log):
+        findings = check_rig(file)
     ready = all(finding.ok for finding in findings)
     if as_json:
         listed = [finding._asdict() for finding in findings]

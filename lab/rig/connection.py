@@ -1,13 +1,14 @@
 """A rig with its links open."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Self
 
 from drivers.clock import Clock, VirtualClock, WallClock
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, LinkError
 from drivers.instron import Exchange, InstronAxis
+from drivers.instron.protocol import QueryCeiling
 from drivers.links import Link, VisaLink
 from lab.channels import CHANNELS, UNITS, Axis
 from lab.errors import InputError
@@ -89,7 +90,7 @@ class Rig:
                     f"{problem}. Clear that at the machine and raise the pressure. After an "
                     "emergency stop from this computer, run `biaxlab release` first"
                 )
-            elif not driver.limits_armed():
+            elif driver.limits_armed() is False:
                 trouble = "its limits are not armed. Set and arm them at the controller"
             elif not (cycling or driver.generator().at_rest) or (
                 not ramping and driver.ramp_running()
@@ -102,8 +103,20 @@ class Rig:
                 continue
             raise InputError(f"{self.file.source}: the {axis} axis cannot start: {trouble}.")
 
+    def cautions(self) -> list[str]:
+        """What the operator must confirm before anything moves, even with `confirm` off."""
+        return [
+            f"The controller does not say whether the {axis} axis's limits are armed (Q383,0). "
+            "See at its console that they are."
+            for axis, actuator in self.actuators.items()
+            if actuator.driver.limits_armed() is None
+        ]
+
     def emergency_stop(self) -> None:
-        """Drop the pressure through every link that works; raises only if none does."""
+        """Ask, through every link that works, for the pressure to drop; raises if none works.
+
+        Only `confirm_pressure` shows that it did drop.
+        """
         errors = []
         for actuator in self.actuators.values():
             try:
@@ -112,6 +125,17 @@ class Rig:
                 errors.append(error)
         if len(errors) == len(self.actuators):
             raise errors[0]
+
+    def confirm_pressure(self, *, on: bool, within: float = 2.0) -> bool:
+        """Whether every axis in reach, and one at least, shows the pressure `on` or off.
+
+        Each has `within` seconds. This reads, so only the thread that uses the rig may call it.
+        """
+        shown = []
+        for actuator in self.actuators.values():
+            with suppress(LinkError):
+                shown.append(actuator.driver.confirm_pressure(on=on, within=within))
+        return bool(shown) and all(shown)
 
     def release_emergency_stop(self) -> None:
         for actuator in self.actuators.values():
@@ -135,13 +159,17 @@ class Rig:
             self.simulator = InProcessRig(file, program, self.clock)
             axes, specimen = self.simulator.axes, self.simulator.program.specimen
         problems = []
+        ceiling = QueryCeiling(self.clock, file.link.max_query_rate)
         for axis, settings in axes.items():
             try:
                 link = self._link(axis, settings.resource)
                 self._open.callback(link.close)
                 name = f"the {axis} axis ({settings.resource})"
-                exchange = Exchange(link, self.clock, name=name, write_gap=file.link.write_gap)
-                self.actuators[axis] = Actuator(axis, InstronAxis(exchange), settings, specimen)
+                exchange = Exchange(
+                    link, self.clock, name=name, write_gap=file.link.write_gap, ceiling=ceiling
+                )
+                driver = InstronAxis(exchange, ask_limits=file.link.ask_limits)
+                self.actuators[axis] = Actuator(axis, driver, settings, specimen)
             except DeviceError as error:
                 problems.append(f"{axis}.resource: {error}")
         if problems:

@@ -116,6 +116,8 @@ class LinkSettings(_Table):
     terminator: Literal["", "\r\n"] = ""
     timeout: Annotated[Duration, Field(ge=0.2, le=60)] = 2.5
     write_gap: Annotated[Duration, Field(ge=0.05, le=0.5)] = 0.1
+    max_query_rate: Annotated[Frequency, Field(ge=20, le=1000)] = 90.0  # of both axes together
+    ask_limits: StrictBool = True  # false: never send Q383,0; the operator confirms the limits
     backend: str = ""  # as pyvisa names it; empty: the vendor's library, or else pyvisa-py
 
 

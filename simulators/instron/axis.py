@@ -36,6 +36,10 @@ class SimulatedAxis:
         return bool(self.row[servo.CYCLING])
 
     @property
+    def follows_input(self) -> bool:
+        return self.cycling and self.row[servo.SHAPE] >= servo.EXTERNAL
+
+    @property
     def ramping(self) -> bool:
         return bool(self.row[servo.RAMP_LEFT] > 0)
 
@@ -88,7 +92,9 @@ class SimulatedAxis:
             self.apply_settings()
 
     def finish_cycle(self) -> None:
-        if self.cycling:
+        if self.follows_input:
+            self.stop_cycling()  # an external wave has no cycle to finish
+        elif self.cycling:
             self._generator, self._finish_at = 3, math.ceil(self.row[servo.PHASE])
             self.apply_settings()
         else:

@@ -1,10 +1,12 @@
 """The controller's command language, on one axis's port.
 
-A missing bracket, an unknown command or a burst of settings trips the hydraulics.
+A missing bracket, an unknown command, two commands in one message or a burst of settings trips
+the hydraulics. Settings are read back with five digits.
 """
 
 import math
 import re
+from decimal import Decimal
 
 from simulators.instron.axis import LOAD, POSITION, STRAIN
 from simulators.instron.frame import SimulatedFrame
@@ -21,6 +23,8 @@ class _Unknown(Exception):
 
 
 class AxisPort:
+    """What answers on the link of axis `index` of `frame`: 0 is axial, and 1 torsion."""
+
     def __init__(self, frame: SimulatedFrame, index: int) -> None:
         self._frame = frame
         self._index = index
@@ -30,18 +34,19 @@ class AxisPort:
         self._last_setting = -math.inf
 
     def receive(self, message: bytes) -> bytes | None:
+        """Act on one message, and give the reply if it has one."""
         frame = self._frame
         with frame.lock:
             frame.catch_up()
             if channel := _POLLS.get(message):
                 return b"%.7f" % frame.feedback(self._index, channel)
-            reply = None
-            for line in message.split(b"\n"):
-                try:
-                    reply = self._obey(line)
-                except _Unknown:
-                    frame.trip(f"unknown command {line[:40].decode('latin-1')!r}")
-            return reply
+            if frame.ignores_writes and message.startswith((b"C", b"P")):
+                return None
+            try:
+                return self._obey(message)
+            except _Unknown:
+                frame.trip(f"unknown command {message[:40].decode('latin-1')!r}")
+                return None
 
     def _obey(self, line: bytes) -> bytes | None:
         parsed = _COMMAND.fullmatch(line)
@@ -50,6 +55,8 @@ class AxisPort:
         letter, number = parsed[1], int(parsed[2])
         arguments = [int(a) if b"." not in a else float(a) for a in parsed[3].split(b",")[1:]]
         match letter, number, arguments:
+            case b"Q", 383, _ if not self._frame.tells_limits:
+                pass
             case b"Q", _, _:
                 return str(self._answer(number, arguments)).encode()
             case b"P", 909, [0 | 1 as computer]:
@@ -86,7 +93,7 @@ class AxisPort:
             case 2 | 201, [1 | 2 | 3 as channel]:
                 return int(axis.settings[number, int(channel)])
             case 4 | 86 | 202 | 203, [1 | 2 | 3 as channel]:
-                return f"{axis.settings[number, int(channel)]:.{10 if number == 203 else 6}f}"
+                return f"{Decimal(f'{axis.settings[number, int(channel)]:.4e}'):f}"
             case 23, []:
                 return int(not frame.tripped)
             case 44, []:
@@ -119,7 +126,7 @@ class AxisPort:
                 axis.stop_ramp()
             case 1, [1]:
                 frame.start_ramp(self._index)
-            case (2, [1 | 2 | 3, 0 | 3]) | (201, [1 | 2 | 3, 0 | 1 | 2]):
+            case (2, [1 | 2 | 3, 0 | 3]) | (201, [1 | 2 | 3, 0 | 1 | 2 | 6 | 7]):
                 self._store(number, *arguments)
             case 4, [1 | 2 | 3, level] if abs(level) <= 1:
                 self._store(number, *arguments)
@@ -152,5 +159,7 @@ class AxisPort:
                 raise _Unknown
 
     def _store(self, number: int, channel: float, value: float) -> None:
+        if self._frame.coarse_levels and number in (4, 203):
+            value = round(value * 2**15) / 2**15
         self._axis.settings[number, int(channel)] = value
         self._axis.apply_settings()

@@ -7,10 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.clock import Clock
 from simulators.instron import servo
 from simulators.instron.axis import LOAD, POSITION, STRAIN, SimulatedAxis
+from simulators.instron.signals import Listener, SignalBuffer
 from simulators.instron.tally import CycleTally
 from simulators.specimen import SimulatedSpecimen
 
@@ -29,7 +31,7 @@ _NOISE = {LOAD: 1e-4, POSITION: 1e-5, STRAIN: 2e-5}  # rms, of full scale
 _SERVO_LAGS = (0.006, 0.009)  # s
 _MOUNTED_AT = (3.2, -7.5)  # mm and deg: a specimen is never gripped at mid-stroke
 _TRAVEL_LIMIT = 0.95  # of full scale
-_MOST_STEPS = 256
+_MOST_STEPS = 512
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,11 @@ class FullScales:
 
 
 class SimulatedFrame:
-    """Hold `lock` and call `catch_up` before reading or changing anything."""
+    """Hold `lock` and call `catch_up` before reading or changing anything.
+
+    `auxiliary`, once set, gives the analogue inputs that wave types 6 and 7 follow: for times (n,)
+    on the frame's clock, both axes' inputs (n, 2) as fractions of 10 V. 10 V is the set amplitude.
+    """
 
     def __init__(
         self,
@@ -61,6 +67,11 @@ class SimulatedFrame:
         self.limits_armed = True
         self.tripped = ""  # why the hydraulics are off
         self.locked_out = False
+        self.ignores_writes = False
+        self.tells_limits = True
+        self.coarse_levels = False  # levels are kept in 16 bits
+        self.auxiliary: Callable[[NDArray[np.float64]], NDArray[np.float64]] | None = None
+        self._signals = SignalBuffer()
         self._code = _HEALTHY
         self._state = np.zeros((2, servo.COLUMNS))
         self._state[:, servo.SLOW_LAG] = _SERVO_LAGS
@@ -72,8 +83,11 @@ class SimulatedFrame:
             axis.zeros[POSITION] = zero
         self._tally = CycleTally()
         self._path = np.zeros((_MOST_STEPS, 2))
+        self._inputs = np.zeros((_MOST_STEPS, 2))
+        self._middles = np.arange(_MOST_STEPS) + 0.5
         self._random = random.Random(seed)
         self._appointments: list[tuple[float, Callable[[], None]]] = []
+        self._time = clock.now()
         self._run(servo.SUB_STEP)  # compiled now, not in the middle of a query
         self._time = clock.now()
 
@@ -83,10 +97,35 @@ class SimulatedFrame:
             self._appointments.append((self.clock.now() + delay, action))
             self._appointments.sort(key=lambda appointment: appointment[0])
 
+    def listen(self, listener: Listener) -> None:
+        """From now on, give `listener` rows of `signals.COLUMNS`, 0.5 ms apart at most.
+
+        They come in batches of a few seconds, or sooner on `flush`.
+        """
+        with self.lock:
+            self.flush()
+            self._trace(np.empty((0, 8)), 0.0)  # compiled now
+            self._signals.listeners.append(listener)
+
+    def stop_listening(self, listener: Listener) -> None:
+        """Give `listener` the rows up to now, and no more."""
+        with self.lock:
+            self.flush()
+            self._signals.listeners.remove(listener)
+
+    def flush(self) -> None:
+        """Give the listeners the rows up to now."""
+        with self.lock:
+            self.catch_up()
+            self._signals.flush()
+
     def catch_up(self) -> None:
+        """Run the machine up to the clock's present time."""
         now = self.clock.now()
         while self._time < now:
             until = min(now, self._time + _MOST_STEPS * servo.SUB_STEP)
+            if self._appointments and self._time < self._appointments[0][0] < until:
+                until = self._appointments[0][0]
             self._run(until - self._time)
             self._time = until
             while self._appointments and self._appointments[0][0] <= until:
@@ -165,9 +204,20 @@ class SimulatedFrame:
     def _run(self, seconds: float) -> None:
         steps = min(math.ceil(seconds / servo.SUB_STEP), _MOST_STEPS)
         dt = seconds / steps
-        servo.advance(self._state, dt, steps, self._path)
         axial, torsion = self.axes
-        self.specimen.follow(_MODES[axial.channel], _MODES[torsion.channel], self._path, steps, dt)
+        if self.auxiliary and (axial.follows_input or torsion.follows_input):
+            self._inputs[:steps] = self.auxiliary(self._time + dt * self._middles[:steps])
+        servo.advance(self._state, dt, steps, self._inputs, self._path)
+        if self._signals.listeners:
+            self._trace(self._signals.room(steps), dt)
+        else:
+            modes = _MODES[axial.channel], _MODES[torsion.channel]
+            self.specimen.follow(*modes, self._path, steps, dt)
+
+    def _trace(self, rows: NDArray[np.float64], dt: float) -> None:
+        axial, torsion = self.axes
+        modes = _MODES[axial.channel], _MODES[torsion.channel]
+        self.specimen.trace(modes, self._path, self._time, dt, rows)
 
     def _past_travel(self) -> bool:
         return any(

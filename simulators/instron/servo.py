@@ -27,7 +27,8 @@ from numpy.typing import NDArray
 ) = range(13)
 COLUMNS = 13
 
-SUB_STEP = 0.001  # s
+SUB_STEP = 0.0005  # s
+EXTERNAL = 6  # from this shape on, the wave is an analogue input
 _VALVE_LAG = 0.001  # s
 _CRYSTAL = 1.00002  # the controller's clock is not the computer's
 
@@ -43,8 +44,17 @@ def _shape(kind: float, phase: float) -> float:
 
 
 @njit(cache=True)
-def advance(state: NDArray[np.float64], dt: float, steps: int, path: NDArray[np.float64]) -> None:
-    """Fill `path[:steps]` with what each axis imposes after each sub-step of `dt` seconds."""
+def advance(
+    state: NDArray[np.float64],
+    dt: float,
+    steps: int,
+    inputs: NDArray[np.float64],
+    path: NDArray[np.float64],
+) -> None:
+    """Fill `path[:steps]` with what each axis imposes after each sub-step of `dt` seconds.
+
+    `inputs[:steps]` holds each axis's analogue input in those sub-steps, as a fraction of 10 V.
+    """
     valve_share = 1 - math.exp(-dt / _VALVE_LAG)
     for axis in range(2):
         row = state[axis]
@@ -54,7 +64,9 @@ def advance(state: NDArray[np.float64], dt: float, steps: int, path: NDArray[np.
             if row[RAMP_LEFT] > 0:
                 row[SET_POINT] += (row[RAMP_END] - row[SET_POINT]) * min(1.0, dt / row[RAMP_LEFT])
                 row[RAMP_LEFT] = max(0.0, row[RAMP_LEFT] - dt)
-            if row[CYCLING]:
+            if row[CYCLING] and row[SHAPE] >= EXTERNAL:
+                wave = row[WAVE] = row[AMPLITUDE] * inputs[step, axis]  # the counter stands still
+            elif row[CYCLING]:
                 row[PHASE] += row[FREQUENCY] * _CRYSTAL * dt
                 if row[PHASE] >= row[STOP_PHASE]:
                     row[PHASE] = row[STOP_PHASE]

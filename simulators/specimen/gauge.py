@@ -200,6 +200,28 @@ def follow_path(
 
 
 @njit(cache=True, error_model="numpy")
+def trace_path(
+    gauges: np.ndarray,
+    points: np.ndarray,
+    readings: np.ndarray,
+    mode_a: int,
+    mode_t: int,
+    path: np.ndarray,
+    start: float,
+    dt: float,
+    rows: np.ndarray,
+) -> bool:
+    """As `follow_path`, filling `rows` with each step's time, readings and fracture."""
+    broken = False
+    for i in range(len(rows)):
+        broken = follow_path(gauges, points, readings, mode_a, mode_t, path[i : i + 1], 1, dt)
+        rows[i, 0], rows[i, 7] = start + (i + 1) * dt, broken
+        for channel in range(6):
+            rows[i, 1 + channel] = readings[channel]
+    return broken
+
+
+@njit(cache=True, error_model="numpy")
 def _control(
     mode: int, modulus: float, load: float, strain: float, stroke: float, train: float
 ) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulators.specimen.crack import Crack
-from simulators.specimen.gauge import LOAD, follow_path, new_gauge
+from simulators.specimen.gauge import LOAD, follow_path, new_gauge, trace_path
 from simulators.specimen.material import Constants, complete
 from simulators.specimen.plasticity import material_point
 from simulators.specimen.surface import Hole, Snapshot, Surface, Weld
@@ -66,6 +66,18 @@ class SimulatedSpecimen:
         with self._lock:
             self.fractured = follow_path(
                 self._gauge, self._points, self.readings, axial_mode, torsion_mode, path, n, dt
+            )
+
+    def trace(
+        self, modes: tuple[int, int], path: np.ndarray, start: float, dt: float, rows: np.ndarray
+    ) -> None:
+        """As `follow` from the time `start`, in s, for as many steps as there are `rows`.
+
+        Each row, of shape (8,), gets its time, the six `readings`, and 1 once fractured.
+        """
+        with self._lock:
+            self.fractured = trace_path(
+                self._gauge, self._points, self.readings, *modes, path, start, dt, rows
             )
 
     def snap(self) -> None:

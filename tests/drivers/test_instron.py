@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,7 +15,9 @@ class Script:
     """A link that expects exactly these messages, and gives the replies listed after each."""
 
     def __init__(self, clock, exchange):
-        self.clock, self.left, self.replies, self.times = clock, list(exchange), [], {}
+        self.clock, self.left, self.replies, self.times = clock, [], [], {}
+        for step in exchange:
+            self.left += step if isinstance(step, list) else [step]
 
     def write(self, message):
         assert self.left, f"{message} was not expected"
@@ -34,7 +37,7 @@ class Script:
 
 
 def bracket(command):
-    return (f"P909,1\nC904,0\n{command}\nP909,0",)
+    return [("P909,1",), ("C904,0",), (command,), ("P909,0",)]
 
 
 @pytest.fixture
@@ -59,8 +62,8 @@ def test_a_ramp_is_set_in_brackets_with_gaps_and_read_back(scripted):
     )
     axis.prepare_ramp(2, -0.2, 2.5)
     axis.start_ramp()
-    writes = [time for message, time in link.times.items() if message.startswith("P909")]
-    assert writes == pytest.approx([0.0, 0.1, 0.2, 0.3])
+    writes = [link.times[c] for c in ("C2,2,3", "C86,2,2.500000", "C4,2,-0.200000", "C1,1")]
+    assert np.diff(writes) == pytest.approx(0.11, abs=0.0101)
 
 
 def test_arming_follows_the_published_start_order(scripted):
