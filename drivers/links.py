@@ -1,6 +1,7 @@
 """Cables: whole messages out, whole replies in. Only the named resource is ever opened."""
 
 import logging
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any, Protocol
 
@@ -13,6 +14,7 @@ class Link(Protocol):
     """Terminators belong to the link: `write` adds one, and `read` takes it off.
 
     A link that is a stream of bytes may have a `separator`. Messages joined by it go in one write.
+    One with `read_is_ready` lets its user do other work while a reply is late.
     """
 
     def write(self, message: bytes) -> None:
@@ -40,6 +42,8 @@ class VisaLink:
 
         self.name = resource
         self._terminator = terminator.encode()
+        self._reader = ThreadPoolExecutor(1, thread_name_prefix=resource)
+        self._reading: Future[bytes] | None = None
         self._failures = (pyvisa.Error, OSError, ValueError)
         self._timed_out = pyvisa.constants.StatusCode.error_timeout
         try:
@@ -56,6 +60,9 @@ class VisaLink:
         _log.info("Opened %s", resource)
 
     def write(self, message: bytes) -> None:
+        """Send one message, with its terminator."""
+        if (reading := self._reading) and reading.done() and reading.exception():
+            self._reading = None  # it was given up on, and its time-out is not this message's
         try:
             self._resource.write_raw(message + self._terminator)
         except self._failures as error:
@@ -63,7 +70,18 @@ class VisaLink:
                 raise LinkTimeout(f"{self.name} did not take a message in time.") from error
             raise LinkError(f"cannot write to {self.name} ({error}). Check the cable.") from error
 
+    def read_is_ready(self, seconds: float) -> bool:
+        """Wait up to `seconds`, and say whether `read` would now return, or raise, at once."""
+        # A thread waits out the whole time-out, since short reads can put a GPIB link in error.
+        reading = self._reading = self._reading or self._reader.submit(self._read)
+        return bool(wait([reading], seconds).done)
+
     def read(self) -> bytes:
+        """The next reply, without its terminator."""
+        reading, self._reading = self._reading, None
+        return reading.result() if reading else self._read()
+
+    def _read(self) -> bytes:
         try:
             return bytes(self._resource.read_raw()).removesuffix(self._terminator)
         except self._failures as error:
@@ -72,6 +90,8 @@ class VisaLink:
             raise LinkError(f"cannot read from {self.name} ({error}). Check the cable.") from error
 
     def close(self) -> None:
+        """Free the resource."""
+        self._reader.shutdown(wait=False)
         with suppress(*self._failures):  # a link that has gone is closed already
             self._resource.close()
         _log.info("Closed %s", self.name)
@@ -120,6 +140,7 @@ class SerialLink:
         _log.info("Opened %s at %d baud", port, baud)
 
     def write(self, message: bytes) -> None:
+        """Send one message, with its terminator."""
         try:
             self._port.write(message + self._terminator)
         except self._timed_out as error:
@@ -128,6 +149,7 @@ class SerialLink:
             raise LinkError(f"cannot write to {self.name} ({error}). Check the cable.") from error
 
     def read(self) -> bytes:
+        """The next reply, without its terminator."""
         try:
             self._partial += self._port.read_until(self._terminator)
         except OSError as error:
@@ -138,5 +160,6 @@ class SerialLink:
         return reply
 
     def close(self) -> None:
+        """Free the port."""
         self._port.close()
         _log.info("Closed %s", self.name)

@@ -3,6 +3,7 @@
 `InProcessLink` and `CableServer` carry the same bytes with the same delays.
 """
 
+import math
 import random
 import socket
 import socketserver
@@ -69,8 +70,11 @@ class InProcessLink:
         self._clock = clock
         self._timeout = timeout
         self._replies: deque[tuple[float, bytes]] = deque()
+        self._waited = 0.0  # s, of the present read's time-out
 
     def write(self, message: bytes) -> None:
+        """Send one message."""
+        self._waited = 0.0
         self._clock.sleep(self._cable.delay())
         if self._cable.cut:
             raise LinkError(f"cannot write to {self._cable.name}. Check the cable.")
@@ -82,16 +86,29 @@ class InProcessLink:
         if reply is not None:
             self._replies.append((self._clock.now() + delay, reply))
 
+    def read_is_ready(self, seconds: float) -> bool:
+        """Wait up to `seconds`, and say whether `read` would now return, or raise, without more."""
+        if min(self._next_reply_in(), self._timeout - self._waited) <= seconds:
+            return True
+        self._clock.sleep(seconds)
+        self._waited += seconds
+        return False
+
     def read(self) -> bytes:
-        wait = self._replies[0][0] - self._clock.now() if self._replies else None
-        if wait is None or wait > self._timeout:
-            self._clock.sleep(self._timeout)
+        """The next reply. Raises LinkTimeout if none comes in time."""
+        wait, left, self._waited = self._next_reply_in(), self._timeout - self._waited, 0.0
+        if wait > left:
+            self._clock.sleep(left)
             raise LinkTimeout(f"no reply from {self._cable.name}. Check the cable.")
         self._clock.sleep(wait)
         return self._replies.popleft()[1]
 
     def close(self) -> None:
+        """Forget the replies still owed."""
         self._replies.clear()
+
+    def _next_reply_in(self) -> float:
+        return self._replies[0][0] - self._clock.now() if self._replies else math.inf
 
 
 class LoopbackServer(socketserver.ThreadingTCPServer):

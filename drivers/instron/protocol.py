@@ -16,6 +16,7 @@ MAX_QUERY_RATE = 90.0  # a second: the fastest that a real controller is known t
 _NUMBER = re.compile(rb"[ \t]*[-+]?(?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][-+]?\d{1,2})?\s*")
 _TRIES = 4
 _CATCH_UP_TRIES = 2
+_PATIENCE = 0.04  # s
 _OPEN_BRACKET, _CLOSE_BRACKET = (b"P909,1", b"C904,0"), b"P909,0"
 
 
@@ -48,7 +49,11 @@ class Exchange:
     """The conversation with one axis over `link`, called `name` in errors and in the log.
 
     Writes are `write_gap` seconds apart, and queries keep under `ceiling`, by default 90 a second.
-    `sent` and `received` are the times on `clock`, in s, round the last answered query.
+    `sent` and `received` are the times on `clock`, in s, round the last answered query, and
+    `commanded` is when the last command had gone out.
+
+    `meanwhile`, once set, is called every 40 ms while a reply is late. It may raise, and may send
+    stops, but no query.
     """
 
     def __init__(
@@ -62,10 +67,11 @@ class Exchange:
     ) -> None:
         self.name = name
         self.clock = clock
-        self.sent = self.received = 0.0
+        self.sent = self.received = self.commanded = 0.0
         self.bad_replies = 0
         self.in_step = True  # False after an error: the link has gone, or replies are owed
         self.wait: Callable[[float], None] = clock.sleep  # a scheduler samples while it waits
+        self.meanwhile: Callable[[], None] | None = None
         self._link = link
         self._write_gap = write_gap
         self._ceiling = ceiling or QueryCeiling(clock)
@@ -150,14 +156,17 @@ class Exchange:
         self._link.close()
 
     def _send(self, command: str) -> None:
-        messages = (*_OPEN_BRACKET, command.encode("ascii"), _CLOSE_BRACKET)
+        messages = (*_OPEN_BRACKET, command.encode("ascii"))
         try:
             if getattr(self._link, "separator", b""):
                 # On a stream, one write holds all four, so a dying computer cannot part them.
-                self._put(*messages)
+                self._put(*messages, _CLOSE_BRACKET)
+                self.commanded = self.clock.now()
             else:
                 for message in messages:
                     self._put(message)
+                self.commanded = self.clock.now()
+                self._put(_CLOSE_BRACKET)
         except LinkTimeout:
             with suppress(LinkError):  # the front panel is dead until the bracket is closed
                 self._put(_CLOSE_BRACKET)
@@ -182,6 +191,9 @@ class Exchange:
             self._put(query)
 
     def _get(self) -> bytes:
+        if self.meanwhile and (read_is_ready := getattr(self._link, "read_is_ready", None)):
+            while not read_is_ready(_PATIENCE):
+                self.meanwhile()
         try:
             reply = self._link.read()
         except LinkError as error:

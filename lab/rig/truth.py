@@ -13,6 +13,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from lab.errors import InputError
+from lab.files.output import check_target, whole_file
 from simulators.instron.signals import COLUMNS
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class TruthFile:
 
     `time` is in s on the session's clock, each channel is in its unit and from the unloaded
     specimen, and `fractured` says when that has broken. `rig` must be simulated in process.
-    An existing file is refused, unless it is an earlier truth and `extend` allows adding to it.
+    With `extend`, as for a resumed test, an earlier truth at `path` is added to.
     """
 
     def __init__(self, path: str | os.PathLike[str], rig: "Rig", *, extend: bool = False) -> None:
@@ -39,17 +40,8 @@ class TruthFile:
                 'is not one. Use the rig "sim", or do not ask for the truth.'
             )
         self._frame = rig.simulator.machine.frame
-        self._extends = os.path.lexists(self.path)
-        if self._extends and not (extend and _is_truth(self.path)):
-            raise InputError(
-                f"{path}: this file exists, and is not overwritten. Choose another name for the "
-                "truth."
-            )
-        if not (self.path.parent.is_dir() and os.access(self.path.parent, os.W_OK)):
-            raise InputError(
-                f"{path}: its folder is missing or cannot be written to. Create the folder, or "
-                "choose another."
-            )
+        check_target(path)
+        self._extends = extend and _is_truth(self.path)
 
     @contextmanager
     def recording(self, start: float = 0.0) -> Iterator[None]:
@@ -88,24 +80,19 @@ class TruthFile:
     def _write(self, spool: IO[bytes], start: float) -> None:
         count = spool.tell() // _ROW.itemsize
         kept = sum(int((times <= start).sum()) for times in self._earlier("time"))
-        with tempfile.TemporaryDirectory(dir=self.path.parent) as folder:
-            draft = Path(folder, "truth.npz")
-            with zipfile.ZipFile(draft, "w") as archive:
-                archive.comment = _MARK
-                for name in COLUMNS:
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        layout = {"descr": _ROW[name].str, "fortran_order": False}
-                        npy.write_array_header_1_0(member, layout | {"shape": (kept + count,)})
-                        left = kept
-                        for values in self._earlier(name):
-                            member.write(values[:left].tobytes())
-                            left = max(left - len(values), 0)
-                        spool.seek(0)
-                        for rows in _chunks(spool, _ROW):
-                            member.write(rows[name].tobytes())
-            if not self._extends:
-                self.path.touch(exist_ok=False)  # nothing else has taken the name meanwhile
-            draft.replace(self.path)
+        with whole_file(self.path) as file, zipfile.ZipFile(file, "w") as archive:
+            archive.comment = _MARK
+            for name in COLUMNS:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    layout = {"descr": _ROW[name].str, "fortran_order": False}
+                    npy.write_array_header_1_0(member, layout | {"shape": (kept + count,)})
+                    left = kept
+                    for values in self._earlier(name):
+                        member.write(values[:left].tobytes())
+                        left = max(left - len(values), 0)
+                    spool.seek(0)
+                    for rows in _chunks(spool, _ROW):
+                        member.write(rows[name].tobytes())
 
     def _earlier(self, name: str) -> Iterator[np.ndarray]:
         if self._extends:
