@@ -233,6 +233,19 @@ def format_quantity(value: float, unit: str) -> str:
     return f"{float(value)!r}".removesuffix(".0") + f" {unit or _RATIO}"
 
 
+def readable(text: str) -> str:
+    """A quantity as a person would write it: "5000 N" is "5 kN". Other text is left as it is."""
+    try:
+        value, unit = split_quantity(text)
+    except InputError:
+        return text
+    if unit == "N" and abs(value) >= 1000:
+        value, unit = value / 1000, "kN"
+    elif unit == _RATIO:
+        value, unit = value * 100, "%"
+    return f"{value:.10g} {unit.replace('*', '·')}"
+
+
 class InUnit:
     """Marks a pydantic float that is written with a unit: `Annotated[float, InUnit("V")]`.
 

@@ -4,6 +4,7 @@ The classes take the keys and values of a program file, units included. Bad inpu
 InputError. `lab.program.preview` has the arrays for drawing a program.
 """
 
+from lab.program.amending import amend, check_amendment, parse_changes
 from lab.program.blocks import Block, HistoryBlock, HoldBlock, RampBlock, RepeatBlock, SpectrumBlock
 from lab.program.capacity import check_step
 from lab.program.cycling import AxisLoad, CycleBlock, SteppedBlock
@@ -12,7 +13,7 @@ from lab.program.frame import INSTRON_8874, Frame
 from lab.program.materials import Material, builtin_materials
 from lab.program.planning import Plan, PlannedBlock, plan
 from lab.program.principal_axes import principal_axis_angle
-from lab.program.program import Program, load_program, parse_program
+from lab.program.program import Program, load_program, parse_program, session_stem
 from lab.program.record import Record
 from lab.program.rules import Limits, Pause, Stop, Until
 from lab.program.schedules import Captures
@@ -41,11 +42,15 @@ __all__ = [
     "SteppedBlock",
     "Stop",
     "Until",
+    "amend",
     "builtin_materials",
+    "check_amendment",
     "check_step",
     "example_programs",
     "load_program",
+    "parse_changes",
     "parse_program",
     "plan",
     "principal_axis_angle",
+    "session_stem",
 ]

@@ -43,6 +43,14 @@ _OTHER_COLUMNS = {
 _ALIASES = {"cycles": ("count", "n"), "max": ("maximum", "peak"), "min": ("minimum", "valley")}
 
 
+def file_beside(folder: Folder, name: str, owner: str = "program") -> Path:
+    """The file that a program (or another `owner`) in `folder` names; it must exist."""
+    path = Path(folder or "") / PureWindowsPath(name).as_posix()  # as written on Windows too
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; name it relative to the {owner}'s folder")
+    return path
+
+
 class _Source(Section):
     """A table's file. Plain numbers take `scale`; `peak` rescales so that it is the largest."""
 
@@ -73,10 +81,7 @@ class _Source(Section):
     def table(self, folder: Folder) -> "Table":
         from lab.files.tables import read_table
 
-        # A program written on Windows is read anywhere.
-        path = Path(folder or "") / PureWindowsPath(self.file).as_posix()
-        if not path.is_file():
-            raise InputError(f"{path}: no such file; name it relative to the program's folder")
+        path = file_beside(folder, self.file)
         if path.stat().st_size > _MAX_BYTES:
             raise InputError(f"{path} is over {_MAX_BYTES // 10**6} MB; keep only its peaks")
         table = read_table(path, sheet=self.sheet, decimal=self.decimal)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from lab.files.toml_files import Key
 from lab.program.steps import Cycling, History, Step
 
+_ENDLESS = 10**18
+
 
 @dataclass(frozen=True, eq=False)
 class Leaf:
@@ -22,10 +24,17 @@ class Leaf:
             return self.step.cycles
         return 1 if self.step.lap and self.step.lap.last else 0
 
+    @property
+    def length(self) -> int:
+        """How many steps it runs."""
+        return 1
+
     def leaves(self) -> Iterator["Leaf"]:
+        """Itself."""
         yield self
 
     def steps(self) -> Iterator[Step]:
+        """Its step."""
         yield self.step
 
 
@@ -38,13 +47,42 @@ class Loop:
 
     @property
     def pass_cycles(self) -> int | None:
+        """Of one pass; None if it has no count."""
         counts = [part.cycles for part in self.parts]
         return None if None in counts else sum(count or 0 for count in counts)
 
     @property
     def cycles(self) -> int | None:
+        """Of all passes; None if they have no count."""
         each = self.pass_cycles
         return None if each is None or self.repeat is None else each * self.repeat
+
+    @property
+    def length(self) -> int:
+        """How many steps it runs; for a loop without an end, more than any test reaches."""
+        return sum(part.length for part in self.parts) * (self.repeat or _ENDLESS)
+
+    def locate(self, index: int) -> tuple[Leaf, tuple[int, ...]] | None:
+        """The step run at `index` (from 0), and which pass of each loop round it that is."""
+        if not 0 <= index < self.length:
+            return None
+        done, index = divmod(index, sum(part.length for part in self.parts))
+        for part in self.parts:
+            if index < part.length:
+                found = (part, ()) if isinstance(part, Leaf) else part.locate(index)
+                return found and (found[0], (done, *found[1]))
+            index -= part.length
+        return None
+
+    def leaves_from(self, index: int) -> Iterator[Leaf]:
+        """Each step that is run at `index` (from 0) or later, once."""
+        index -= self.length - sum(part.length for part in self.parts)  # within the last pass
+        for part in self.parts:
+            if isinstance(part, Loop):
+                yield from part.leaves_from(index)
+            elif index <= 0:
+                yield part
+            index -= part.length
 
     def leaves(self) -> Iterator[Leaf]:
         """Each step once, in the order written."""

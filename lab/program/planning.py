@@ -117,10 +117,12 @@ def _loads(step: Step, specimen: Specimen) -> dict[str, Any]:
     return figures
 
 
-def _problems(program: Program, outline: Loop, frame: Frame) -> list[tuple[Key, str]]:
+def _problems(
+    program: Program, outline: Loop, frame: Frame, from_step: int
+) -> list[tuple[Key, str]]:
     rules = program.stop_rules
     found: dict[str, Key] = {}  # a fault that many blocks share is told once
-    for leaf in outline.leaves():
+    for leaf in outline.leaves_from(from_step):
         for text in refusals(leaf.step, frame, rules.limits):
             found.setdefault(text, leaf.key)
     if program.uses_les and not frame.has_les:
@@ -135,10 +137,16 @@ def _problems(program: Program, outline: Loop, frame: Frame) -> list[tuple[Key, 
     return [(key, text) for text, key in found.items()]
 
 
-def plan(program: Program, frame: Frame = INSTRON_8874, *, source: str = "program") -> Plan:
-    """Resolve and price a program. What the frame cannot do is an InputError naming `source`."""
+def plan(
+    program: Program, frame: Frame = INSTRON_8874, *, source: str = "program", from_step: int = 0
+) -> Plan:
+    """Resolve and price a program. What the frame cannot do is an InputError naming `source`.
+
+    For a test under way, steps before the index `from_step` are not held against the limits.
+    """
+    program = program.on(frame, source=source)
     outline = program.outline()
-    if problems := _problems(program, outline, frame):
+    if problems := _problems(program, outline, frame, from_step):
         raise TomlError(source, problems)
     durations = step_durations(outline)
     blocks, shares = [], dict.fromkeys(("force", "torque") & frame.capacity.keys(), 0.0)

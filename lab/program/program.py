@@ -7,9 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from lab.channels import LOCAL_STRAIN
+from lab.files.names import safe_name
 from lab.files.text import read_text
 from lab.files.toml_files import Key, KeyProblem, TomlError, parse_toml, validate_model
 from lab.program._fields import (
@@ -23,6 +24,7 @@ from lab.program._fields import (
 )
 from lab.program.blocks import Block, Blocks
 from lab.program.frame import Frame
+from lab.program.material_files import with_file_read
 from lab.program.materials import Material
 from lab.program.outline import Loop
 from lab.program.record import Record
@@ -67,6 +69,11 @@ class Program(Section):
     simulation: Simulation = Simulation()
     blocks: Blocks
     _units: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @field_validator("material", mode="before")
+    @classmethod
+    def _read_material(cls, given: Any, info: ValidationInfo) -> Any:
+        return with_file_read(given, info.context)
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
@@ -157,6 +164,12 @@ class Program(Section):
     def fingerprint(self) -> str:
         """The same for two programs that differ only in comments, layout or choice of units."""
         return hashlib.sha256(json.dumps(self._keys(), sort_keys=True).encode()).hexdigest()
+
+
+def session_stem(program: Program) -> str:
+    """A file name without its ending, from the names of the specimen and the test."""
+    names = (program.specimen.name, program.name)
+    return "_".join(filter(None, map(safe_name, names))) or "session"
 
 
 def parse_program(
