@@ -61,6 +61,7 @@ class SimulatedRig:
     def inject(self, fault: str) -> None:
         frame = self.frame
         with frame.lock:
+            frame.catch_up()
             if fault in FAULT_CODES:
                 frame.trip(fault.replace("_", " "), FAULT_CODES[fault])
             elif fault in _REPLY_FAULTS:

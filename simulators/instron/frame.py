@@ -87,6 +87,7 @@ class SimulatedFrame:
         self._middles = np.arange(_MOST_STEPS) + 0.5
         self._random = random.Random(seed)
         self._appointments: list[tuple[float, Callable[[], None]]] = []
+        self._keeping_appointment = False
         self._time = clock.now()
         self._run(servo.SUB_STEP)  # compiled now, not in the middle of a query
         self._time = clock.now()
@@ -121,7 +122,7 @@ class SimulatedFrame:
 
     def catch_up(self) -> None:
         """Run the machine up to the clock's present time."""
-        now = self.clock.now()
+        now = self._time if self._keeping_appointment else self.clock.now()
         while self._time < now:
             until = min(now, self._time + _MOST_STEPS * servo.SUB_STEP)
             if self._appointments and self._time < self._appointments[0][0] < until:
@@ -129,7 +130,11 @@ class SimulatedFrame:
             self._run(until - self._time)
             self._time = until
             while self._appointments and self._appointments[0][0] <= until:
-                self._appointments.pop(0)[1]()
+                self._keeping_appointment = True  # it happens at its own time, not the clock's
+                try:
+                    self._appointments.pop(0)[1]()
+                finally:
+                    self._keeping_appointment = False
             if self.specimen.fractured and not self.tripped and self._past_travel():
                 self.trip("a travel limit was passed", FAULT_CODES["travel_limit"])
 
