@@ -1,0 +1,99 @@
+"""A rig file's `[messages]` and `[status]` tables, and the listeners that they ask for.
+
+A session keeps the rig file's text, so the addresses, which hold passwords, are never in it.
+"""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Protocol, Self
+
+from pydantic import Field, model_validator
+
+from lab.errors import InputError
+from lab.events import Subscriber
+from lab.files.text import read_text
+from lab.files.toml_files import MAX_BYTES, KeyProblem
+from lab.notify.messages import Messenger, Occasion
+from lab.notify.status import StatusPage
+from lab.program._fields import Count, Name, Section
+from lab.quantities import Duration
+
+_Path = Annotated[str, Field(strict=True, min_length=1, max_length=1000)]
+
+
+class MessageSettings(Section):
+    """The addresses are in `file`, one a line, or in the environment `variable`.
+
+    `on`, `cycles` and `every` are as `Messenger` takes them.
+    """
+
+    file: _Path | None = None
+    variable: Annotated[str, Field(strict=True, pattern=r"^\w+$")] | None = None
+    on: tuple[Occasion, ...] = ("end", "alarm")
+    cycles: tuple[Count, ...] = ()
+    every: Count | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_addresses(cls, given: Any) -> Any:
+        if "://" in repr(given):
+            raise ValueError(
+                "every session keeps this file's text, and an address may hold a password; put "
+                'the addresses in a file of their own, one a line, and write file = "messages.txt"'
+            )
+        if isinstance(given, Mapping) and isinstance(given.get("on"), str):
+            return {**given, "on": [given["on"]]}
+        return given
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        self._refuse_together("file", "variable")
+        if not (self.file or self.variable):
+            raise KeyProblem("file", "missing; name the file that lists the addresses")
+        return self
+
+    def messenger(self, folder: Path) -> Messenger:
+        """The messenger for these settings. A relative `file` is looked for in `folder`."""
+        if self.file:
+            source = str(path := folder / Path(self.file).expanduser())
+            lines = read_text(path, limit=MAX_BYTES).splitlines()
+        else:
+            source = f"The environment variable {self.variable}"
+            lines = os.environ.get(self.variable or "", "").split()
+        addresses = [text for line in lines if (text := line.strip()) and text[0] != "#"]
+        if not addresses:
+            raise InputError(f"{source} holds no address; add one, or remove [messages]")
+        return Messenger(addresses, on=self.on, cycles=self.cycles, every=self.every)
+
+
+class StatusSettings(Section):
+    """The `folder` and `name` of the status page, and the time between its updates."""
+
+    folder: _Path
+    name: Name = "status"
+    every: Annotated[Duration, Field(ge=1, le=3600)] = 10.0
+
+
+class _RigFile(Protocol):
+    @property
+    def source(self) -> str: ...
+    @property
+    def messages(self) -> MessageSettings | None: ...
+    @property
+    def status(self) -> StatusSettings | None: ...
+
+
+def listeners_for(rig: _RigFile) -> list[Subscriber]:
+    """The subscribers that a rig file asks for. What is wrong with them is an InputError."""
+    folder = Path(rig.source).absolute().parent
+    listeners: list[Subscriber] = []
+    try:
+        if rig.messages:
+            listeners.append(rig.messages.messenger(folder))
+        if status := rig.status:
+            place = folder / Path(status.folder).expanduser()
+            listeners.append(StatusPage(place, name=status.name, every=status.every))
+    except InputError as error:
+        raise InputError(f"{rig.source}: {error}") from None
+    return listeners
