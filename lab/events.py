@@ -1,10 +1,11 @@
 """The event stream. A run emits these, a session stores them, and replay emits them again.
 
 `time` is in seconds from the start of the test and goes on across a resume. Cycles are numbered
-from 1 over the whole test; lead-in cycles have no number. Subscribers must not change an event.
+from 1 over the whole test; lead-in cycles have no number. Each subscriber gets its own copy of
+an event, so none can alter the record.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -13,7 +14,13 @@ from numpy.typing import NDArray
 
 Status = Literal["finished", "failed", "stopped", "interrupted", "imported"]
 State = Literal["ready", "starting", "running", "paused", "stopping", "ended"]
-SafeState = Literal["unloaded", "position held", "hydraulics off", "out of reach", ""]
+SafeState = Literal[
+    "unloaded", "position held", "hydraulics off", "out of reach", "not confirmed", ""
+]
+Activity = Literal[
+    "", "zeroing", "returning", "lead-in", "cycling", "ramp", "hold", "capture", "unloading"
+]
+Hydraulics = Literal["on", "off", "unknown"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -113,6 +120,9 @@ class FrameSet:
     tilt: tuple[float, float] = (0.0, 0.0)
     # Frames at the same load just before a re-tilt, from which its size was measured.
     before_tilt: NDArray[Any] | None = None
+    # (views, frames, rows, columns): the unloaded specimen at several places, as a calibration.
+    views: NDArray[Any] | None = None
+    view_moves: tuple[tuple[float, float], ...] = ()  # mm for each view; empty if moved by hand
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -142,6 +152,55 @@ class Alarm(Event):
 @dataclass(frozen=True, slots=True, kw_only=True)
 class StateChanged(Event):
     state: State
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ActivityChanged(Event):
+    """What the machine is busy with from now on. "returning" is to where a stop left the test."""
+
+    activity: Activity
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class MachineStatus(Event):
+    """The hydraulics or a control mode has changed. An axis whose mode is unknown is left out."""
+
+    modes: Mapping[str, str]  # axis -> "load", "strain" or "position"
+    hydraulics: Hydraulics
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Paused(Event):
+    """The axes have come to rest, after `cycles`. `message` says why, and what they hold."""
+
+    cycles: int
+    holding: Mapping[str, float]  # channel -> value
+    message: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Unpaused(Event):
+    """The pause that began at `start` is over. A run that is stopped while paused has none."""
+
+    start: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Gap(Event):
+    """No channel was read from `start` to `end`, as when the computer is suspended."""
+
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Amended(Event):
+    """The test goes on under another `program`, as TOML text, after `cycles` and in `block`."""
+
+    cycles: int
+    block: int
+    changes: Sequence[str]  # one line of words for each
+    program: str
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

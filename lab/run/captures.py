@@ -11,7 +11,7 @@ from drivers.errors import DeviceError
 from lab.channels import LOCAL_STRAIN
 from lab.events import Capture, FrameSet
 from lab.les import Station
-from lab.run.bench import Bench
+from lab.run.context import RunContext
 from lab.run.halt import as_halt, stopped
 
 _KEPT = 32  # captures of the present block, for a script to look at
@@ -19,39 +19,39 @@ _BLIND = 15.0  # s that a stop rule may go without local strain
 
 
 class Captures:
-    def __init__(self, bench: Bench, station: Station) -> None:
+    def __init__(self, context: RunContext, station: Station) -> None:
         self.reference: Capture | None = None
         self.recent: deque[Capture] = deque(maxlen=_KEPT)
-        self._bench = bench
-        self._watch = bench.watch
+        self._context = context
+        self._guard = context.guard
         self._station = station
-        self._settings = bench.program.les
+        self._settings = context.program.les
         self._failed_cycle = -1
         self._viewed = False
         self._frame: NDArray[Any] | None = None
         self._last_strain = self._quiet_until = 0.0
-        rules = bench.rules
+        rules = context.rules
         self._guards = LOCAL_STRAIN in (*rules.limits, *(c.channel for c in rules.conditions))
         station.wait = self._wait
 
     def begin(self) -> None:
         """Make the head ready on the unloaded specimen, and take the reference."""
-        place, station = self._bench.place, self._station
-        if place.les is not None:
-            state = place.les
+        progress, station = self._context.progress, self._station
+        if progress.les is not None:
+            state = progress.les
             self._attempt("Restoring the LES", lambda: station.restore(state))
         elif not (
             self._attempt("Preparing the LES", station.prepare) and self.take(reference=True)
         ):
             # Nothing has been loaded yet, so stopping spends no specimen on a test without maps.
-            self._watch.halt(stopped("les", "The LES gave no reference. See the alarm before."))
+            self._guard.halt(stopped("les", "The LES gave no reference. See the alarm before."))
         if self._settings.extensometer:
             self._attempt("Starting the extensometer", station.start_extensometer)
-            self._last_strain = self._watch.now()
-        self._watch.camera = self._attend
+            self._last_strain = self._guard.now()
+        self._guard.camera = self._attend
 
     def leave(self) -> None:
-        self._station.wait = self._bench.rig.clock.sleep
+        self._station.wait = self._context.rig.clock.sleep
 
     def peek(self) -> NDArray[Any] | None:
         self._viewed = True
@@ -60,32 +60,32 @@ class Captures:
     def take(self, *, cycle: int = 0, point: float = 0.0, reference: bool = False) -> bool:
         if cycle == self._failed_cycle and point > 0:
             return False  # the rest of that cycle is not held up for a head that is down
-        bench, watch, station = self._bench, self._watch, self._station
-        watch.wait(self._settings.settle)
-        began = watch.needed_from = watch.now()
+        context, guard, station = self._context, self._guard, self._station
+        guard.wait(self._settings.settle)
+        began = guard.needed_from = guard.now()
 
         frames: list[FrameSet | None] = []
-        attend, watch.camera = watch.camera, None
+        attend, guard.camera = guard.camera, None
         try:
             taken = self._attempt(
                 "The reference" if reference else f"The capture in cycle {cycle}",
                 lambda: frames.extend(station.take(reference=reference)),
             )
         finally:
-            watch.camera, watch.needed_from = attend, math.inf
-            self._last_strain = watch.now()
+            guard.camera, guard.needed_from = attend, math.inf
+            self._last_strain = guard.now()
         if not taken:
             self._failed_cycle = cycle
             self._remember_head()
             return False
         capture = Capture(
             time=began,
-            index=bench.place.captures,
+            index=context.progress.captures,
             cycle=cycle,
-            block=bench.place.block,
+            block=context.progress.block,
             point=point,
             reference=reference,
-            loads=watch.average(began),
+            loads=guard.average(began),
             u=frames[0],
             v=frames[1],
             pixel_size=station.pixel_size,
@@ -96,8 +96,8 @@ class Captures:
             self.reference = capture
         else:
             self.recent.append(capture)
-        bench.place.captures += 1
-        bench.emit(capture)
+        context.progress.captures += 1
+        context.emit(capture)
         self._remember_head()
         return True
 
@@ -105,23 +105,23 @@ class Captures:
         try:
             action()
         except Exception as error:  # any fault of the optics, foreseen or not
-            self._watch.alarm("warning", "les", f"{what} failed: {error}")
+            self._guard.alarm("warning", "les", f"{what} failed: {error}")
             return False
         finally:
             for note in self._station.notes():
-                self._watch.alarm("info", "les", note)
+                self._guard.alarm("info", "les", note)
         return True
 
     def _remember_head(self) -> None:
         """Its mirrors' tilt since the reference must outlive this process."""
         state = self._station.state()
-        if self.reference and state != self._bench.place.les:
-            self._bench.place.les = state
-            self._bench.checkpoint()
+        if self.reference and state != self._context.progress.les:
+            self._context.progress.les = state
+            self._context.checkpoint()
 
     def _wait(self, seconds: float) -> None:
         try:
-            self._watch.wait(seconds)
+            self._guard.wait(seconds)
         except DeviceError as error:  # the controller's, which must not pass for the head's
             raise as_halt(error) from error
 
@@ -129,8 +129,8 @@ class Captures:
         """Keep the live view fed, and return the next local strain if there is one."""
         if not (self._viewed or self._settings.extensometer):
             return None
-        watch = self._watch
-        now = watch.now()
+        guard = self._guard
+        now = guard.now()
         if now < self._quiet_until:
             return None
         try:
@@ -138,7 +138,7 @@ class Captures:
             if self._viewed:
                 self._viewed, self._frame = False, self._station.peek_frame()
         except Exception as error:
-            watch.alarm("warning", "les", f"The camera failed: {error}")
+            guard.alarm("warning", "les", f"The camera failed: {error}")
             self._quiet_until, reading = now + _BLIND + 1, None
         if reading and math.isfinite(reading[1]):
             self._last_strain = now
@@ -147,6 +147,6 @@ class Captures:
             self._last_strain = math.inf  # said once, until it reads again
             message = f"The extensometer has given no strain for {_BLIND:g} s"
             if self._guards:
-                watch.halt(stopped("les", f"{message}, and a stop rule depends on it."))
-            watch.alarm("warning", "les", f"{message}.")
+                guard.halt(stopped("les", f"{message}, and a stop rule depends on it."))
+            guard.alarm("warning", "les", f"{message}.")
         return None

@@ -4,11 +4,9 @@ from collections.abc import Mapping
 
 from lab.channels import CHANNELS, UNITS, Axis, Mode
 from lab.program.steps import Condition, StopRules
-from lab.run.fracture import FractureWatch
+from lab.run.guard import Guard
 from lab.run.halt import Halt, failed, fractured
-from lab.run.watch import explain
-
-Peaks = Mapping[str, tuple[float, float]]
+from lab.run.loading import Peaks
 
 # Ranges whose noise is well within a drop of 20 %.
 _LEAST_RANGE = {"position": 0.005, "rotation": 0.02, "axial_strain": 5e-5, "shear_strain": 5e-5}
@@ -30,7 +28,7 @@ def measure(condition: Condition, peaks: Peaks) -> float | None:
     return next((figure for figure in figures if condition.met_by(figure)), None)
 
 
-class FailureWatch:
+class FailureRules:
     """Watches one block. A repeat of it is held to the level at which it first settled.
 
     `settled` and `suspects` last for the whole test; `key` is the same for each repeat.
@@ -40,7 +38,7 @@ class FailureWatch:
         self,
         rules: StopRules,
         moving: Mapping[Axis, Mode],
-        fracture: Mapping[Axis, FractureWatch],
+        guard: Guard,
         *,
         steady: bool,
         settled: dict[str, dict[str, float]],
@@ -49,7 +47,8 @@ class FailureWatch:
     ) -> None:
         self._rules = rules
         self._moving = moving
-        self._fracture = fracture
+        self._guard = guard
+        self._fracture = guard.fracture.axes
         self._steady = steady  # a taper's load and travel change by design
         self._suspects = suspects
         self._key = key
@@ -86,7 +85,7 @@ class FailureWatch:
     def _condition(self, peaks: Peaks) -> Halt | None:
         for rule in self._rules.conditions:
             if (figure := measure(rule, peaks)) is not None:
-                return failed("condition", f"Stop rule met: {explain(rule, figure)}.")
+                return failed("condition", f"Stop rule met: {self._guard.explain(rule, figure)}.")
         return None
 
     def _change(self, peaks: Peaks, cycles: int) -> Halt | None:

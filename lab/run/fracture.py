@@ -1,56 +1,233 @@
-"""Notices a broken specimen: the actuator moves, and carries nothing."""
+"""Notices a broken specimen, in any block and control mode.
 
-from lab.channels import Axis
+A broken specimen carries nothing on either axis. A sound one does that too, whenever it is
+unloaded, so there must be more: the actuator travels on with no load, or the load has vanished
+while the actuator stayed where it was.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lab.channels import CHANNELS, Axis
+from lab.program import Program
+from lab.run.halt import Urgency, fractured, stopped
+from lab.run.trace import Array
+
+if TYPE_CHECKING:
+    from lab.run.guard import Guard
 
 _FREE_TRAVEL: dict[Axis, float] = {"axial": 0.5, "torsion": 2.0}  # mm, deg
+_LEAST_TRAVEL: dict[Axis, float] = {"axial": 0.004, "torsion": 0.015}  # well above the noise
 _TAKE_UP = 6  # times as far, for a specimen that has yet to carry anything
+_SPELL = 0.6  # s without load, from which a specimen is looked at more closely
+_LOOK_BACK = 2.0  # s
+_STEADY = 0.3  # s of load before it vanished
+_STIFFEST = 400e3  # MPa, for a material that gives no modulus
 
 
-class FractureWatch:
-    """One axis. `carried` is its largest load so far, and `reach` its travel under load."""
+class AxisHistory:
+    """What one axis has borne. `carried` is its largest load, and `reach` its travel under load."""
 
     def __init__(self, axis: Axis, load_full_scale: float) -> None:
+        self.axis = axis
         self.carried = self.reach = 0.0
-        self._free_travel = _FREE_TRAVEL[axis]
-        self._noise = 0.001 * load_full_scale
-        self._slack_readings = 0
+        self.stiffest = math.inf  # the gauge length's own stiffness, which the frame only lowers
+        self.noise = 0.001 * load_full_scale
+        self.slack_readings = 0
         # Positions reached under load in this run: the grips may have moved since an earlier one.
-        self._span: tuple[float, float] | None = None
+        self.span: tuple[float, float] | None = None
 
     @property
     def has_carried(self) -> bool:
-        return self.carried > 3 * self._noise
+        return self.carried > 3 * self.noise
 
     def is_slack(self, load: float) -> bool:
-        return abs(load) < max(0.05 * self.carried, self._noise)
+        return abs(load) < max(0.05 * self.carried, self.noise)
 
     def see_load(self, load: float) -> None:
         if self.is_slack(load):
-            self._slack_readings += 1
+            self.slack_readings += 1
         else:
-            self._slack_readings = 0
+            self.slack_readings = 0
             self.carried = max(self.carried, abs(load))
 
     def beyond(self, position: float) -> float:
         """How far outside its loaded range the actuator is."""
-        return max(position - self._span[1], self._span[0] - position) if self._span else 0.0
+        return max(position - self.span[1], self.span[0] - position) if self.span else 0.0
 
     def runs_free(self, position: float) -> bool:
-        if self._span is None or not self._slack_readings:
-            least, most = self._span or (position, position)
-            self._span = least, most = min(least, position), max(most, position)
+        if self.span is None or not self.slack_readings:
+            least, most = self.span or (position, position)
+            self.span = least, most = min(least, position), max(most, position)
             self.reach = max(self.reach, most - least)
             return False
-        allowed = self._free_travel * (1 if self.has_carried else _TAKE_UP)
-        return self._slack_readings >= 2 and self.beyond(position) > allowed
+        allowed = _FREE_TRAVEL[self.axis] * (1 if self.has_carried else _TAKE_UP)
+        return self.slack_readings >= 2 and self.beyond(position) > allowed
 
     def has_collapsed(self, load_range: float, travel_range: float) -> bool:
-        """Whether a cycle's travel raises under a tenth of the load that it used to."""
+        """Whether this travel raises under a tenth of the load that it used to."""
         if not (self.has_carried and self.reach):
             return False
         expected = self.carried * min(travel_range / self.reach, 1.0)
-        return expected > 5 * self._noise and load_range < 0.1 * expected
+        return expected > 5 * self.noise and load_range < 0.1 * expected
+
+
+class FractureDetector:
+    """Takes the guard's readings, and halts through it. `axes` is each axis's history."""
+
+    def __init__(self, guard: "Guard") -> None:
+        self._guard = guard
+        self.axes = {
+            axis: AxisHistory(axis, scales["load"]) for axis, scales in guard.loader.scales.items()
+        }
+        self._loads = {CHANNELS[axis]["load"]: side for axis, side in self.axes.items()}
+        self._travels = {CHANNELS[axis]["position"]: side for axis, side in self.axes.items()}
+        self._loaded_at = self._zeroed_at = guard.now()
+        self._next_look = 0.0
+
+    def expect(self, program: Program) -> None:
+        """Take note of how stiff the program's specimen can be at most."""
+        specimen = program.specimen
+        constants = program.material.describe() if program.material else {}
+        modulus = constants.get("youngs_modulus") or _STIFFEST
+        stiffness = {"axial": modulus * specimen.area / specimen.gauge_length}
+        if specimen.torque_per_shear_stress and specimen.shear_radius:
+            shear = math.radians(1) * specimen.shear_radius / specimen.gauge_length
+            stiffness["torsion"] = modulus / 2.4 * shear * specimen.torque_per_shear_stress
+        for axis, side in self.axes.items():
+            side.stiffest = stiffness.get(axis, math.inf)
 
     def forget_position(self) -> None:
-        """The position channel has been given a new zero."""
-        self._span = None
+        """The position channels have been given a new zero."""
+        self._zeroed_at = self._guard.now()
+        for side in self.axes.values():
+            side.span = None
+
+    def see(self, channel: str, value: float) -> None:
+        """Take one reading of any channel."""
+        if side := self._loads.get(channel):
+            side.see_load(value)
+            if not side.slack_readings:
+                self._loaded_at = self._guard.traces[channel].latest_time
+        elif side := self._travels.get(channel):
+            if side.runs_free(value):
+                self._confirm_free_travel(side)
+            now = self._guard.now()
+            if now - self._loaded_at > _SPELL and now >= self._next_look:
+                self._next_look = now + 0.2
+                self.check_slack_spell()
+
+    def see_batch(self, channels: Mapping[str, Array]) -> None:
+        """Take a short batch of readings, by its extremes."""
+        for channel in self._loads:
+            if (values := channels.get(channel)) is not None:
+                self.see(channel, float(np.abs(values).max()))
+        for channel in self._travels:
+            if (values := channels.get(channel)) is not None:
+                self.see(channel, float(values[-1]))
+
+    def check_at_limit(self, channel: str) -> None:
+        """A broken specimen passes a tight limit before it has run far enough to be noticed."""
+        guard = self._guard
+        for axis in guard.loader.scales:
+            side, names = self.axes[axis], CHANNELS[axis]
+            moves = channel in (names["position"], names["strain"])
+            if moves and side.has_carried and names["position"] in guard.traces:
+                runaway = side.beyond(guard.loader.sampler.read(names["position"])) > 0
+                if runaway and guard.loader.mode(axis) != "position" and self._reads_slack():
+                    self._declare(f"{channel} passed its limit with no load")
+
+    def settle(self) -> None:
+        """With the axes stopped: if the load has just gone, wait until the cause is plain."""
+        guard = self._guard
+        guard.wait(0.15)
+        if guard.now() - self._loaded_at < _LOOK_BACK:
+            since = self._loaded_at
+            guard.wait(since + _SPELL - guard.now(), lambda: self._loaded_at > since)
+            if self._loaded_at == since:
+                self.check_slack_spell()
+
+    def check_slack_spell(self) -> None:
+        """No axis has carried load for a while: halt if a sound specimen would have."""
+        guard = self._guard
+        start = max(self._loaded_at + 0.02, self._zeroed_at, guard.now() - _LOOK_BACK)
+        if guard.has_gap(start, guard.now()):
+            return
+        for axis in guard.loader.scales:
+            side, names = self.axes[axis], CHANNELS[axis]
+            if not side.has_carried or names["position"] not in guard.traces:
+                continue
+            loads = guard.traces[names["load"]].since(start)
+            travel = guard.traces[names["position"]].since(start)
+            if min(len(loads), len(travel)) < 3:
+                continue
+            if self._travels_unloaded(side, start):
+                self._declare(f"{names['position']} moved on with no {names['load']}")
+            elif guard.loader.mode(axis) != "load" and self._load_vanished(side, travel):
+                self._declare(f"{names['load']} fell away while {names['position']} stayed")
+
+    def _travels_unloaded(self, side: AxisHistory, start: float) -> bool:
+        traces, names = self._guard.traces, CHANNELS[side.axis]
+        times, loads = traces[names["load"]].between(start)
+        # Only travel between the first and the last reading of load is known to be unloaded.
+        travel = traces[names["position"]].since(times[0], times[-1])
+        if len(travel) < 3 or len(loads) < 6:
+            return False
+        ranked = np.sort(travel)
+        # One reading alone may have caught a brief cycle that those of load missed.
+        moved = float(max(ranked[-2] - ranked[1], 0.0))
+        return moved > _LEAST_TRAVEL[side.axis] and side.has_collapsed(float(np.ptp(loads)), moved)
+
+    def _load_vanished(self, side: AxisHistory, travel: Array) -> bool:
+        guard, names = self._guard, CHANNELS[side.axis]
+        start, stop = self._loaded_at - _STEADY, self._loaded_at
+        if start < max(self._zeroed_at, guard.now() - _LOOK_BACK) or guard.has_gap(start, stop + 1):
+            return False
+        loads = guard.traces[names["load"]].since(start, stop)
+        before = guard.traces[names["position"]].since(start, stop)
+        if min(len(loads), len(before)) < 2:
+            return False
+        # The last may have been taken as the load fell.
+        held = float(np.median(loads))
+        left = float(np.abs(guard.traces[names["load"]].since(stop + 0.02)).max())
+        if abs(held) < max(5 * side.noise, 10 * left) or np.ptp(loads[:-1]) > 0.5 * abs(held):
+            return False
+        # A sound specimen sheds load only by springing back, and by this much at least.
+        spring_back = abs(held) / side.stiffest
+        doubt = 3 * guard.traces[names["position"]].noise
+        first = travel[: max(len(before), 3)]
+        moved = abs(float(np.mean(first) - np.mean(before)))
+        return spring_back > doubt and max(moved, np.ptp(before) / 2 - doubt) < 0.5 * spring_back
+
+    def _reads_slack(self) -> bool:
+        loader = self._guard.loader
+        return all(
+            self.axes[axis].is_slack(loader.sampler.read(CHANNELS[axis]["load"]))
+            for _ in range(3)
+            for axis in loader.scales
+        )
+
+    def _confirm_free_travel(self, side: AxisHistory) -> None:
+        guard = self._guard
+        carried = any(other.has_carried for other in self.axes.values())
+        by_design = not carried and guard.loader.mode(side.axis) in ("position", None)
+        if by_design or guard.holding or not self._reads_slack():
+            return
+        names = CHANNELS[side.axis]
+        evidence = f"{names['position']} moved on with no {names['load']}"
+        if carried:
+            self._declare(evidence)
+        reason = f"The {evidence}. Is a specimen in the grips?"
+        guard.halt(stopped("control", reason, Urgency.HOLD_POSITION))
+
+    def _declare(self, evidence: str) -> None:
+        guard = self._guard
+        if any(h.cause == "fracture" or h.urgency > Urgency.HOLD_POSITION for h in guard.halts):
+            return
+        guard.check_hydraulics()  # a frame that has tripped loses its load too
+        verdict = fractured(evidence)
+        guard.halt(verdict)
+        guard.halts.append(verdict)  # position is being held already, but this is the result

@@ -9,9 +9,10 @@ from lab.events import Event, Subscriber
 from lab.program.steps import Level, StopRules
 from lab.rig import Rig
 from lab.run.controls import Controls
+from lab.run.guard import Guard
 from lab.run.halt import Halt, Urgency, as_halt, stopped
-from lab.run.motion import Motion
-from lab.run.watch import Watch
+from lab.run.loaders import open_loader
+from lab.run.loading import gentle_time
 from lab.run.wind_down import WindDown
 
 _SLOWER = {"load": 10.0, "position": 2.0}  # than a test's own moves
@@ -52,24 +53,23 @@ class Jog:
         """Raises DeviceError, with the machine safe, if a guard cut the move short."""
         rig = self._rig
         rig.require_ready()
-        for actuator in rig.actuators.values():
-            actuator.datum = dict.fromkeys(actuator.datum, 0.0)
         emit: Callable[[Event], None] = subscriber or (lambda _: None)
-        watch = Watch(rig, self._controls, emit)
-        motion, levels = Motion(watch), {self._axis: self._level}
+        guard = Guard(rig, self._controls, emit)
+        loader, levels = guard.attach(open_loader(rig, guard)), {self._axis: self._level}
+        loader.sampler.set_zero({})
         try:
-            watch.guard(StopRules(), self._guard())
-            motion.ramp(levels, _SLOWER[self._level.mode] * motion.gentle_time(levels))
+            guard.set_rules(StopRules(), self._guard())
+            loader.ramp(levels, _SLOWER[self._level.mode] * gentle_time(loader, levels))
         except BaseException as error:
             halt = as_halt(error)
             halt.urgency = max(halt.urgency, Urgency.HOLD_POSITION)
-            WindDown(watch, motion).run(halt)
+            WindDown(guard).run(halt)
             if not isinstance(error, Halt):
                 raise
             if halt.cause != "operator":
                 raise DeviceError(f"The move was cut short. {halt.reason}") from None
         finally:
-            watch.leave()
+            loader.end("")
 
     def _guard(self) -> dict[str, tuple[float, float]]:
         actuator, names = self._rig.actuators[self._axis], CHANNELS[self._axis]

@@ -17,18 +17,19 @@ from lab.les import Station
 from lab.program import Program, check_step, load_program, plan
 from lab.program.steps import Step
 from lab.rig import Rig, RigFile, load_rig, open_rig
-from lab.run.bench import Bench
+from lab.run.context import RunContext
 from lab.run.controls import Controls
+from lab.run.guard import Guard
 from lab.run.halt import Urgency, as_halt, stopped
-from lab.run.place import Place
+from lab.run.link.take_over import counters_are_blank, counters_are_ours
+from lab.run.loaders import open_loader
+from lab.run.progress import Progress
 from lab.run.resuming import (
     LOST_WITH_TAIL,
-    Earlier,
-    counters_are_blank,
-    counters_are_ours,
+    EarlierRun,
     read_earlier,
 )
-from lab.run.sequence import Sequence
+from lab.run.scheduler import Scheduler
 from lab.run.signals import on_interrupt
 from lab.run.stream import EventStream
 from lab.run.summary import summarise
@@ -47,7 +48,7 @@ class Run:
     The methods that steer a run may be called from any thread.
     """
 
-    _earlier: Earlier | None = None
+    _earlier: EarlierRun | None = None
     _ignore_counter = False
 
     def __init__(
@@ -93,7 +94,7 @@ class Run:
             program = load_program(program)
         run = cls.__new__(cls)
         earlier = run._earlier = read_earlier(session, program)
-        if earlier.place.steered and choose is None:
+        if earlier.progress.steered and choose is None:
             raise InputError(
                 f"{session}: a script chose this test's blocks. Resume it from Python, with "
                 "Run.resume(..., choose=...)."
@@ -109,27 +110,27 @@ class Run:
 
     @property
     def cycles(self) -> int:
-        return self._place.cycles
+        return self._progress.cycles
 
     @property
     def last_cycle(self) -> Cycle | None:
-        return self._sequence.bench.last_cycle if self._sequence else None
+        return self._scheduler.context.last_cycle if self._scheduler else None
 
     @property
     def reference(self) -> Capture | None:
         """The LES's capture of the unloaded specimen."""
-        captures = self._sequence and self._sequence.captures
+        captures = self._scheduler and self._scheduler.captures
         return captures.reference if captures else None
 
     @property
     def captures(self) -> list[Capture]:
         """Those of the latest block, up to its last 32."""
-        captures = self._sequence and self._sequence.captures
+        captures = self._scheduler and self._scheduler.captures
         return list(captures.recent) if captures else []
 
     def summary(self) -> str:
         """What is about to happen, for the person who confirms it."""
-        return summarise(self.plan, self.rig.file, self.out, self._place, self._notes)
+        return summarise(self.plan, self.rig.file, self.out, self._progress, self._notes)
 
     def subscribe(self, subscriber: Subscriber) -> None:
         """Call this with every event. If it raises, the test stops safely and `execute` raises."""
@@ -152,7 +153,7 @@ class Run:
 
     def peek_frame(self) -> NDArray[Any] | None:
         """The camera's latest frame, for a live view. Asking makes the run fetch a newer one."""
-        captures = self._sequence and self._sequence.captures
+        captures = self._scheduler and self._scheduler.captures
         return captures.peek() if captures else None
 
     def stop(self, reason: str = "Stopped by the operator.") -> None:
@@ -208,10 +209,12 @@ class Run:
         self.out = Path(out)
         self.result: Stopped | None = None
         self._choose = choose
-        self._place = self._earlier.place if self._earlier else Place(steered=choose is not None)
+        self._progress = (
+            self._earlier.progress if self._earlier else Progress(steered=choose is not None)
+        )
         self._subscribers: list[Subscriber] = []
         self._controls = Controls(self._announce)
-        self._sequence: Sequence | None = None
+        self._scheduler: Scheduler | None = None
         self._station: Station | None = None
         self._error: BaseException | None = None
         self._notes: list[str] = []
@@ -248,7 +251,7 @@ class Run:
         )
 
     def _check_controller(self) -> None:
-        rig, armed = self.rig, self._place.armed
+        rig, armed = self.rig, self._progress.armed
         self._trust_counters = armed is not None and counters_are_ours(armed, rig)
         self._notes = []
         if self._earlier and self._earlier.log_is_cut:
@@ -277,10 +280,12 @@ class Run:
             recorder, self._subscribers, self._controls.halts.append, threaded=rig.real_time
         )
         try:
-            bench = Bench(program, rig, self._controls, stream, self._place, start=started.time)
-            sequence = self._sequence = Sequence(bench, self._station)
+            guard = Guard(rig, self._controls, stream.emit, start=started.time)
+            guard.attach(open_loader(rig, guard))
+            context = RunContext(program, rig, self._controls, stream, self._progress, guard)
+            scheduler = self._scheduler = Scheduler(context, self._station)
             (stream.emit if earlier else stream.publish)(started)
-            self.result = sequence.run(
+            self.result = scheduler.run(
                 self._next_steps if self._choose else None,
                 earlier,
                 trust_counters=self._trust_counters,
@@ -290,13 +295,13 @@ class Run:
             # Where the disk has failed, that is the run's recorded reason already.
             with suppress(RecordingError):
                 recorder.close()
-        self._error = self._error or sequence.error or stream.error
+        self._error = self._error or scheduler.error or stream.error
         return self.result
 
     def _started(self, time: float) -> Started:
         program, file = self.program, self.rig.file
         local = {LOCAL_STRAIN: UNITS[LOCAL_STRAIN]} if program.les.extensometer else {}
-        endless = self._place.steered
+        endless = self._progress.steered
         return Started(
             time=time,
             name=program.name,
@@ -314,11 +319,11 @@ class Run:
         )
 
     def _next_steps(self) -> Iterable[Step] | None:
-        assert self._sequence
-        watch = self._sequence.bench.watch
+        assert self._scheduler
+        guard = self._scheduler.context.guard
         answer = self._stream.call(self._resolve_choice)
-        watch.wait(float("inf"), answer.done)
-        watch.heed()
+        guard.wait(float("inf"), answer.done)
+        guard.act_on_requests()
         return answer.result()
 
     def _resolve_choice(self) -> list[Step] | None:
@@ -331,8 +336,8 @@ class Run:
         return steps
 
     def _announce(self, state: State) -> None:
-        assert self._sequence
-        self._stream.emit(StateChanged(time=self._sequence.bench.watch.now(), state=state))
+        assert self._scheduler
+        self._stream.emit(StateChanged(time=self._scheduler.context.guard.now(), state=state))
 
     def _interrupt(self) -> None:
         self._error = self._error or KeyboardInterrupt()

@@ -9,25 +9,32 @@ from lab.events import Stopped
 from lab.program import Plan
 from lab.program.summary import block_rows, size_text, summary_lines
 from lab.rig import RigFile
-from lab.run.place import Place
+from lab.run.progress import Progress
+from lab.run.wind_down import NOT_CONFIRMED
 
 _MOST_BLOCKS = 8
 _SAFE_STATES = {
     "unloaded": "The specimen is unloaded, and the actuator holds its position.",
     "position held": "The actuator is holding its position, and may be under load.",
     "hydraulics off": "The hydraulics are off.",
-    "out of reach": "The controller is OUT OF REACH, and may still be cycling to its armed count.",
+    "out of reach": (
+        "The controller is OUT OF REACH, and may still be cycling to its armed count. Use the "
+        "machine's own stop."
+    ),
+    "not confirmed": NOT_CONFIRMED,
 }
 
 
-def summarise(plan: Plan, rig: RigFile, out: Path, place: Place, notes: Sequence[str]) -> str:
+def summarise(plan: Plan, rig: RigFile, out: Path, progress: Progress, notes: Sequence[str]) -> str:
     lines = [
         ("Program", plan.name or "unnamed"),
         ("Rig", f"{rig.name} ({'SIMULATED' if rig.is_simulated else 'REAL: it will move'})"),
         ("Session", str(out)),
     ]
-    if place.datum is not None:
-        lines.append(("Resuming", f"in block {place.block + 1}, after {place.cycles:,} cycles"))
+    if progress.datum is not None:
+        lines.append(
+            ("Resuming", f"in block {progress.block + 1}, after {progress.cycles:,} cycles")
+        )
     _, *rows = block_rows(plan)
     for label, cycles, hertz, axial, torsion, _ in rows[:_MOST_BLOCKS]:
         pace = f"{' cycles' if cycles[0].isdigit() else ''} at {hertz} Hz" if hertz != "-" else ""

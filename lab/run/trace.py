@@ -1,7 +1,6 @@
 """The recent readings of one channel."""
 
 import math
-from bisect import bisect_left, bisect_right
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,50 +8,102 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 _REMEMBERED = 1024  # readings, besides those of the cycle in progress
+_REMEMBERED_TIME = 3.0  # s, which is what a verdict of fracture looks back over
+_MOST_KEPT = 1 << 21  # readings: a very slow cycle on a fast card must not fill the memory
 _SLOW_REPLY = 0.003  # s beyond the usual round trip
 
 
 class Trace:
-    """Each reading has its time, and the round trip within which that time is uncertain."""
+    """Each reading has its time, and the round trip within which that time is uncertain.
+
+    The arrays that it returns are views, good until the next reading is added.
+    """
 
     def __init__(self, channel: str) -> None:
         self.channel = channel
-        self.times: list[float] = []
-        self.values: list[float] = []
-        self.round_trips: list[float] = []
         self.low, self.high = -math.inf, math.inf  # outside these, a reading needs a look
-        self._handed_over = 0
+        self.latest_time, self.latest = -math.inf, math.nan
+        self.noise = 0.0  # rms, as measured at rest
+        self._noise_weight = 0
+        self._times, self._values, self._trips = np.empty((3, 4 * _REMEMBERED))
+        self._first = self._handed_over = self._end = 0
+
+    def __len__(self) -> int:
+        return self._end - self._first
+
+    def add(self, time: float, value: float, round_trip: float = 0.0) -> None:
+        """Append one reading."""
+        if self._end == len(self._times):
+            self._make_room(1)
+        end = self._end
+        self._times[end], self._values[end], self._trips[end] = time, value, round_trip
+        self._end, self.latest_time, self.latest = end + 1, time, value
+
+    def extend(self, times: Array, values: Array) -> None:
+        """Append readings whose times are exact."""
+        if self._end + len(times) > len(self._times):
+            self._make_room(len(times))
+        span = slice(self._end, self._end + len(times))
+        self._times[span], self._values[span], self._trips[span] = times, values, 0.0
+        self._end, self.latest_time, self.latest = span.stop, float(times[-1]), float(values[-1])
 
     def fresh(self) -> tuple[Array, Array]:
-        """The readings since the last call."""
-        first, self._handed_over = self._handed_over, len(self.times)
-        return np.array(self.times[first:]), np.array(self.values[first:])
+        """Copies of the times and values since the last call."""
+        span, self._handed_over = slice(self._handed_over, self._end), self._end
+        return self._times[span].copy(), self._values[span].copy()
 
     def forget(self, needed_from: float) -> None:
-        if len(self.times) > 2 * _REMEMBERED:
-            spare = min(self._handed_over - _REMEMBERED, bisect_left(self.times, needed_from))
-            if spare > 0:
-                del self.times[:spare], self.values[:spare], self.round_trips[:spare]
-                self._handed_over -= spare
+        """Let go of old readings before this time."""
+        if len(self) > 2 * _REMEMBERED:
+            needed = self._span(min(needed_from, self.latest_time - _REMEMBERED_TIME)).start
+            needed = max(needed, self._end - _MOST_KEPT)
+            self._first = max(self._first, min(self._handed_over - _REMEMBERED, needed))
 
-    def since(self, time: float, until: float = math.inf) -> list[float]:
-        return self.values[bisect_left(self.times, time) : bisect_right(self.times, until)]
+    def since(self, time: float, until: float = math.inf) -> Array:
+        """The values between two times."""
+        return self._values[self._span(time, until)]
+
+    def between(self, start: float, stop: float = math.inf) -> tuple[Array, Array]:
+        """The times and values between two times."""
+        span = self._span(start, stop)
+        return self._times[span], self._values[span]
 
     def time_of_last(self, count: int, until: float) -> float:
         """When the last `count` readings up to `until` began."""
-        if not self.times:
+        if not len(self):
             return until
-        return self.times[max(bisect_right(self.times, until) - count, 0)]
+        return float(self._times[max(self._span(until, until).stop - count, self._first)])
 
     def window(self, start: float, stop: float, frequency: float) -> tuple[Array, Array]:
         """Times and values, without those whose reply was too slow to place them in the cycle."""
-        span = slice(bisect_left(self.times, start), bisect_right(self.times, stop))
-        times, values = np.array(self.times[span]), np.array(self.values[span])
-        trips = self.round_trips[span]
-        if trips:
-            ranked = sorted(trips)
+        span = self._span(start, stop)
+        times, values, trips = self._times[span], self._values[span], self._trips[span]
+        if len(trips):
+            ranked = np.sort(trips)
             longest = ranked[len(ranked) // 2] + max(_SLOW_REPLY, 0.004 / frequency)
             if ranked[-1] > longest:
-                prompt = np.array(trips) <= longest
+                prompt = trips <= longest
                 return times[prompt], values[prompt]
         return times, values
+
+    def learn_noise(self, since: float) -> None:
+        """Refine `noise` from the readings since a time, which were taken at rest."""
+        steps = np.diff(self.since(since))
+        if len(steps) > 2:
+            old, new = self._noise_weight, min(len(steps), 50)
+            variance = float(steps @ steps) / len(steps) / 2
+            self.noise = math.sqrt((old * self.noise**2 + new * variance) / (old + new))
+            self._noise_weight = min(old + new, 100)
+
+    def _span(self, start: float, stop: float = math.inf) -> slice:
+        times = self._times[self._first : self._end]
+        first, end = times.searchsorted(start), times.searchsorted(stop, "right")
+        return slice(self._first + int(first), self._first + int(end))
+
+    def _make_room(self, count: int) -> None:
+        kept = slice(self._first, self._end)
+        rows = np.empty((3, max(4 * _REMEMBERED, 2 * (len(self) + count))))
+        rows[:, : len(self)] = self._times[kept], self._values[kept], self._trips[kept]
+        self._times, self._values, self._trips = rows
+        self._handed_over -= self._first
+        self._first, self._end = 0, len(self)

@@ -1,122 +1,155 @@
-"""Takes the machine from any halt to a defined safe state, whatever else fails on the way."""
+"""Takes the machine from any halt to a defined safe state, whatever else fails on the way.
 
+A state is reported only once the machine has shown it.
+"""
+
+import logging
 from collections.abc import Callable
 
-from drivers.errors import LinkError
+from drivers.errors import DeviceError
+from lab.channels import CHANNELS, Axis
 from lab.events import SafeState
-from lab.rig import Actuator
+from lab.run.guard import Guard
 from lab.run.halt import Halt, Urgency, as_halt, stopped
-from lab.run.motion import Motion
-from lab.run.resuming import TakeOver
-from lab.run.stretch import Stretch
-from lab.run.watch import Watch
+
+log = logging.getLogger(__name__)
+
+NOT_CONFIRMED = (
+    "THE STOP IS NOT CONFIRMED: the machine did not show the state that was commanded, and may "
+    "still be moving or under load. Use the machine's own emergency stop now."
+)
+_AT_REST_WITHIN = 0.5  # s
+_PRESSURE_OFF_WITHIN = 1.0  # s, for each of the tries
+_PRESSURE_TRIES = 2
+_NO_LOAD = 1.5e-4  # of full scale: nothing to unload
+_UNLOADED = 0.01  # of full scale: what may be left once position is held
 
 
 class WindDown:
-    def __init__(
-        self, watch: Watch, motion: Motion, stretch: Stretch | TakeOver | None = None
-    ) -> None:
-        self._watch = watch
-        self._motion = motion
-        self._stretch = stretch
-        self._lost = False
+    """Ends a run, through the guard's loader."""
+
+    def __init__(self, guard: Guard) -> None:
+        self._guard = guard
+        self._loader = guard.loader
 
     def run(self, halt: Halt) -> SafeState:
         """If a safe state cannot be reached, try the next: unloaded, held, hydraulics off."""
-        watch = self._watch
+        guard = self._guard
         self._adopt(halt)
-        watch.camera, watch.keep = None, lambda: True
-        watch.look_for(())
-        while True:
-            urgency, reach = watch.halts[-1].urgency, len(watch.actuators)
-            try:
-                state = self._make_safe(urgency)
-            except Halt:
-                continue  # a more urgent one, which the watch has adopted
-            except KeyboardInterrupt:
-                continue  # it is stopping already
-            except Exception as error:
-                self._stop_each()
-                if len(watch.actuators) < reach:
-                    self._adopt(as_halt(error))
-                    continue
-                if urgency == Urgency.EMERGENCY:
-                    watch.alarm("fault", "stop", f"After the emergency stop: {error}")
-                    return "out of reach" if self._lost else "hydraulics off"
-                worse = (
-                    Urgency.HOLD_POSITION if urgency < Urgency.HOLD_POSITION else Urgency.EMERGENCY
-                )
-                self._adopt(stopped("fault", f"While stopping: {error}", worse))
-                continue
-            return "out of reach" if self._lost else state
+        guard.camera, guard.keep, guard.chores = None, lambda: True, []
+        guard.look_for(())
+        state = self._try_each_state()
+        if self._loader.lost and state != "not confirmed":
+            state = "out of reach"
+        if state == "not confirmed":
+            guard.alarm("fault", "stop", NOT_CONFIRMED)
+        log.info("Safe state: %s", state)
+        return state
 
     def outcome(self) -> Halt:
         """A broken specimen is the result, whatever the frame did next."""
-        halts = self._watch.halts
+        halts = self._guard.halts
         failures = [halt for halt in halts if halt.status == "failed"]
         chosen = failures[0] if failures else halts[-1]
         for halt in halts:
-            if halt is not chosen:
-                self._watch.alarm("warning", "stop", halt.reason)
+            if halt is not chosen and halt.status != "finished":
+                self._guard.alarm("warning", "stop", halt.reason)
         return chosen
 
+    def _try_each_state(self) -> SafeState:
+        guard, loader = self._guard, self._loader
+        while True:
+            urgency, reach = guard.halts[-1].urgency, len(loader.scales)
+            try:
+                return self._make_safe(urgency)
+            except Halt as halt:
+                self._adopt(halt)  # a more urgent one
+            except KeyboardInterrupt:
+                pass  # it is stopping already
+            except Exception as error:
+                log.warning("While stopping", exc_info=True)
+                self._attempt(loader.stop)
+                if len(loader.scales) < reach:
+                    self._adopt(as_halt(error))
+                elif urgency == Urgency.EMERGENCY:
+                    guard.alarm("fault", "stop", f"After the emergency stop: {error}")
+                    off = self._attempt(loader.pressure_is_off)
+                    return "hydraulics off" if off else "not confirmed"
+                else:
+                    can_hold = urgency < Urgency.HOLD_POSITION and loader.can_hold
+                    worse = Urgency.HOLD_POSITION if can_hold else Urgency.EMERGENCY
+                    self._adopt(stopped("fault", f"While stopping: {error}", worse))
+
+    def _attempt(self, action: Callable[[], object]) -> object:
+        try:
+            return action()
+        except (Exception, Halt):  # there is a further fallback, which must be reached
+            log.warning("While stopping", exc_info=True)
+            return None
+
     def _adopt(self, halt: Halt) -> None:
-        halts = self._watch.halts
+        halts = self._guard.halts
         if not halts or halt.urgency > halts[-1].urgency:
             halts.append(halt)
         elif halt not in halts:
-            self._watch.alarm("warning", "stop", halt.reason)
+            self._guard.alarm("warning", "stop", halt.reason)
 
     def _make_safe(self, urgency: Urgency) -> SafeState:
-        watch, motion, stretch = self._watch, self._motion, self._stretch
+        guard, loader = self._guard, self._loader
         if urgency == Urgency.EMERGENCY:
-            self._for_each(lambda actuator: actuator.driver.emergency_stop())
-        if not (urgency == Urgency.FINISH_CYCLE and stretch and stretch.finish()):
-            self._stop_each()
-        if urgency < Urgency.HYDRAULICS_OFF:
-            watch.check_hydraulics()
-        if urgency == Urgency.HOLD_POSITION:
-            motion.hold_position()
-        if stretch and not self._lost:
-            stretch.close()
+            loader.drop_pressure()
+        if not (urgency == Urgency.FINISH_CYCLE and loader.finish_cycle()):
+            loader.stop()
         if urgency >= Urgency.HYDRAULICS_OFF:
-            watch.wait(0.3)  # the record shows the load falling away
-            if any(actuator.driver.status().actuator_on for actuator in watch.actuators.values()):
-                self._for_each(lambda actuator: actuator.driver.emergency_stop())
-            return "hydraulics off"
+            off = self._confirm_pressure_off()
+            loader.close_count()
+            return "hydraulics off" if off else "not confirmed"
+        guard.check_hydraulics()
+        if not self._shows(loader.is_at_rest, _AT_REST_WITHIN):
+            raise DeviceError("the machine did not stop when it was told to.")
         if urgency == Urgency.HOLD_POSITION:
+            loader.hold_position()
+        loader.close_count()
+        guard.fracture.settle()
+        if urgency == Urgency.HOLD_POSITION:
+            guard.check_hydraulics()
             return "position held"
-        motion.levels.clear()
+        return self._unload()
+
+    def _unload(self) -> SafeState:
+        guard, loader = self._guard, self._loader
+        guard.announce("unloading")
+        loader.levels.clear()
+        if not all(self._load_share(axis) < _NO_LOAD for axis in loader.scales):
+            loader.unload()
         # Load control is no place to stay: it runs away from a broken or released specimen.
-        if not all(self._is_unloaded(actuator) for actuator in watch.actuators.values()):
-            motion.unload()
-        motion.hold_position()
+        if loader.can_hold:
+            loader.hold_position()
+        guard.check_hydraulics()
+        for axis in loader.scales:
+            if self._load_share(axis) > _UNLOADED:
+                raise DeviceError(f"the {axis} axis still carries load after unloading.")
         return "unloaded"
 
-    def _is_unloaded(self, actuator: Actuator) -> bool:
-        self._watch.wait(0.05)
-        return (
-            abs(sum(actuator.read("load") for _ in range(4)) / 4) < 1.5e-4 * actuator.scales["load"]
-        )
+    def _confirm_pressure_off(self) -> bool:
+        self._guard.wait(0.3)  # the record shows the load falling away
+        if self._loader.pressure_is_off():
+            return True
+        for _ in range(_PRESSURE_TRIES):
+            self._loader.drop_pressure()
+            if self._shows(self._loader.pressure_is_off, _PRESSURE_OFF_WITHIN):
+                return True
+        return False
 
-    def _stop_each(self) -> None:
-        self._motion.levels.clear()
-        self._for_each(lambda actuator: actuator.driver.stop_cycling())
-        self._for_each(lambda actuator: actuator.driver.stop_ramp())
-        # A link that is out of step may be dead, and is tried last: that can take seconds.
-        self._for_each(lambda actuator: actuator.driver.status(), doubtful_only=True)
+    def _shows(self, state: Callable[[], bool], seconds: float) -> bool:
+        give_up = self._guard.now() + seconds
+        while not state():
+            if self._guard.now() > give_up:
+                return False
+            self._guard.wait(0.1)
+        return True
 
-    def _for_each(self, act: Callable[[Actuator], object], *, doubtful_only: bool = False) -> None:
-        for axis, actuator in list(self._watch.actuators.items()):
-            if doubtful_only and actuator.driver.exchange.in_step:
-                continue
-            try:
-                act(actuator)
-            except LinkError:
-                self._lost = True
-                self._watch.give_up_on(axis)
-                message = (
-                    f"The {axis} axis is out of reach. If it is cycling, it stops at its armed "
-                    "count. Make it safe at the machine."
-                )
-                self._watch.alarm("fault", "link", message)
+    def _load_share(self, axis: Axis) -> float:
+        loader = self._loader
+        mean = sum(loader.sampler.read(CHANNELS[axis]["load"]) for _ in range(4)) / 4
+        return abs(mean) / loader.scales[axis]["load"]

@@ -57,7 +57,7 @@ class Tapped:
         finally:
             self.ending = self.run.result
             self.truth = np.concatenate(self._rows)
-            self.truth[:, 0] -= self.run._sequence.bench.watch.origin
+            self.truth[:, 0] -= self.run._scheduler.context.guard.origin
             self.run.rig.clock.sleep(0.5)
             self.ledger = self.simulator.ledger()
         return self

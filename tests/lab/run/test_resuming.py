@@ -10,7 +10,7 @@ from lab.errors import InputError
 from lab.events import Cycle, LeadIn
 from lab.rig import open_rig
 from lab.run import Run, run_program
-from lab.run.place import Armed, ArmedAxis
+from lab.run.progress import Armed, ArmedAxis
 from lab.session import Recorder, Session
 from tests.lab.run.support import BOTH_AXES, prepare, program, rig
 

@@ -1,59 +1,60 @@
 """What the parts of a run share: the machine, the place in the program, and the record."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 
-from lab.channels import Axis
 from lab.events import BlockEnded, Checkpoint, Cycle, LeadIn
 from lab.program import Program, principal_axis_angle
 from lab.rig import Rig
 from lab.run.controls import Controls
-from lab.run.failure import Peaks
-from lab.run.motion import Motion
-from lab.run.place import Place
+from lab.run.guard import Guard
+from lab.run.halt import finished
+from lab.run.loading import Loader, Peaks
+from lab.run.progress import Progress
 from lab.run.stream import EventStream
-from lab.run.watch import Watch
 
 
-class Bench:
+class RunContext:
     def __init__(
         self,
         program: Program,
         rig: Rig,
         controls: Controls,
         stream: EventStream,
-        place: Place,
-        *,
-        start: float,
+        progress: Progress,
+        guard: Guard,
     ) -> None:
         self.program = program
         self.rules = program.stop_rules
         self.storage = program.storage_schedule
         self.rig = rig
         self.controls = controls
-        self.place = place
+        self.progress = progress
         self.emit = stream.emit
-        self.watch = Watch(rig, controls, stream.emit, start=start)
-        for axis, watch in self.watch.fracture.items():
-            watch.carried, watch.reach = place.carried.get(axis, (0.0, 0.0))
-        self.motion = Motion(self.watch)
-        self.gains: dict[tuple[Axis, str, str, float], float] = {}  # the servo's, as measured
+        self.guard = guard
+        self.loader: Loader = guard.loader
+        guard.fracture.expect(program)
+        for axis, side in guard.fracture.axes.items():
+            side.carried, side.reach = progress.carried.get(axis, (0.0, 0.0))
+        self.capture_at_rest: Callable[[], object] = lambda: None
         self.last_cycle: Cycle | None = None
         self._stream = stream
         self._sums: dict[str, tuple[float, int]] = {}
 
     def checkpoint(self, *, durable: bool = False) -> None:
         """A durable one is on the disk before the machine is told what it describes."""
-        self.place.carried = {a: [w.carried, w.reach] for a, w in self.watch.fracture.items()}
-        self.emit(Checkpoint(time=self.watch.now(), state=self.place.to_state()))
+        self.progress.carried = {
+            a: [w.carried, w.reach] for a, w in self.guard.fracture.axes.items()
+        }
+        self.emit(Checkpoint(time=self.guard.now(), state=self.progress.to_state()))
         if durable and not self.rig.in_process:
             self._stream.flush()
 
     def count_lead_in(self, total: int) -> None:
-        if total != self.place.lead_in:
-            self.place.lead_in = total
-            self.emit(LeadIn(time=self.watch.now(), cycles=total))
+        if total != self.progress.lead_in:
+            self.progress.lead_in = total
+            self.emit(LeadIn(time=self.guard.now(), cycles=total))
 
     def count_cycles(
         self,
@@ -64,15 +65,15 @@ class Bench:
         phase_deg: float = math.nan,
     ) -> None:
         """Record the cycles between consecutive `edges`, which share these peaks."""
-        place = self.place
+        progress = self.progress
         angle = self._axis_angle(peaks, phase_deg)
         for start, end in pairwise(edges):
-            place.cycles += 1
-            place.block_cycles += 1
+            progress.cycles += 1
+            progress.block_cycles += 1
             self.last_cycle = Cycle(
                 time=end,
-                number=place.cycles,
-                block=place.block,
+                number=progress.cycles,
+                block=progress.block,
                 start=start,
                 peaks=peaks,
                 estimated=estimated,
@@ -87,25 +88,40 @@ class Bench:
         self._accumulate(figures, len(edges) - 1)
 
     def end_block(self, reason: str) -> None:
-        place = self.place
+        progress = self.progress
         self.emit(
             BlockEnded(
-                time=self.watch.now(),
-                index=place.block,
-                cycles=place.block_cycles,
+                time=self.guard.now(),
+                index=progress.block,
+                cycles=progress.block_cycles,
                 reason=reason,
                 achieved={name: total / count for name, (total, count) in self._sums.items()},
             )
         )
         self._sums = {}
 
-    def wait_out_pause(self) -> None:
-        """The generators are at rest. The axes keep their levels, and stay under guard."""
-        if self.controls.pause:
-            self.controls.enter("paused")
-            while self.controls.pause and not self.controls.capture:
-                self.watch.poll()
-            self.controls.enter("running")
+    def cut_short(self) -> bool:
+        """Whether the axes should come to rest: for a pause, a capture, or the block's end."""
+        return bool(self.controls.pause or self.controls.capture or self.guard.met)
+
+    def rest(self, *, captures: bool = True) -> None:
+        """With the axes at rest: wait out a pause, and take a capture that was asked for."""
+        controls = self.controls
+        while controls.pause or (captures and controls.capture):
+            if controls.capture:
+                controls.capture = False
+                self.capture_at_rest()
+            if controls.pause:
+                controls.enter("paused")
+                while controls.pause and not controls.capture:
+                    self.guard.poll()
+                controls.enter("running")
+
+    def check_run_out(self) -> None:
+        """Halt if the test has had all the cycles that it may."""
+        most = self.rules.max_cycles
+        if most and self.progress.cycles >= most:
+            self.guard.halt(finished("run_out", f"The specimen ran out at {most:,} cycles."))
 
     def _accumulate(self, figures: Mapping[str, float], cycles: int) -> None:
         for name, figure in figures.items():

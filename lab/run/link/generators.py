@@ -3,39 +3,22 @@
 import math
 
 from drivers.instron.axis import START_WAIT
-from lab.channels import Axis
-from lab.program.steps import Cycling, Wave
-from lab.run.bench import Bench
-from lab.run.drive import Drive
+from lab.program.steps import Cycling
+from lab.run.context import RunContext
 from lab.run.halt import Urgency, stopped
-from lab.run.place import Armed, ArmedAxis
+from lab.run.link.drive import AxisGenerator
+from lab.run.progress import Armed, ArmedAxis
+from lab.run.waves import in_order
 
 LONGEST_FINISH = 3.0  # s; a stop does not wait for the end of a slower cycle
 
 
-def in_order(step: Cycling) -> list[tuple[Axis, Wave, float, float]]:
-    """The moving axes, each with its frequency ratio and its lag in cycles behind the first.
-
-    The first axis counts the cycles. Of two that could, it is the one that leads.
-    """
-
-    def behind(first: Wave) -> list[tuple[Axis, Wave, float, float]]:
-        ratios = {axis: wave.frequency / step.frequency for axis, wave in moving.items()}
-        order = sorted(moving, key=lambda axis: moving[axis] is not first)
-        lags = {a: (moving[a].phase_deg - ratios[a] * first.phase_deg) / 360 % 1 for a in order}
-        return [(axis, moving[axis], ratios[axis], lags[axis]) for axis in order]
-
-    moving = {axis: wave for axis, wave in step.waves.items() if wave.moves}
-    orders = [behind(w) for w in moving.values() if math.isclose(w.frequency, step.frequency)]
-    return min(orders, key=lambda order: order[-1][3])
-
-
 class Generators:
-    def __init__(self, bench: Bench, step: Cycling) -> None:
-        self._bench = bench
-        self._watch = watch = bench.watch
+    def __init__(self, context: RunContext, step: Cycling) -> None:
+        self._context = context
+        self._guard = guard = context.guard
         self.drives = [
-            Drive(watch.actuators[axis], wave, watch, ratio=ratio, lag=lag)
+            AxisGenerator(context.rig.actuators[axis], wave, guard, ratio=ratio, lag=lag)
             for axis, wave, ratio, lag in in_order(step)
         ]
         self.first = self.drives[0]
@@ -46,34 +29,34 @@ class Generators:
 
     @property
     def armed(self) -> Armed:
-        assert self._bench.place.armed
-        return self._bench.place.armed
+        assert self._context.progress.armed
+        return self._context.progress.armed
 
     def start(self, amplitudes: list[float], cycles: int, *, lead_in: bool) -> None:
-        bench, watch = self._bench, self._watch
+        context, guard = self._context, self._guard
         for drive, amplitude in zip(self.drives, amplitudes, strict=True):
             drive.configure()
             drive.command(amplitude)
             drive.driver.set_preset(drive.quarters_for(cycles))
             drive.driver.arm()
         self.armed_to = cycles
-        watch.wait(START_WAIT)
-        bench.place.armed = Armed(
+        guard.wait(START_WAIT)
+        context.progress.armed = Armed(
             axes={
                 d.actuator.axis: ArmedAxis(d.number, d.frequency, d.ratio, [d.quarters_for(cycles)])
                 for d in self.drives
             },
-            cycles_before=bench.place.cycles,
-            lead_in_before=bench.place.lead_in,
-            started=watch.now(),
+            cycles_before=context.progress.cycles,
+            lead_in_before=context.progress.lead_in,
+            started=guard.now(),
             count_from=None if lead_in else 0,
         )
-        bench.checkpoint(durable=True)
-        watch.heed()
-        watch.favour({drive.actuator.axis: drive.wave.mode for drive in self.drives})
+        context.checkpoint(durable=True)
+        guard.act_on_requests()
+        guard.loader.sampler.favour({drive.actuator.axis: drive.wave.mode for drive in self.drives})
         for drive in self.drives:
             if drive is not self.first:
-                watch.wait_until(self.first.time_of(drive.lag / drive.ratio))
+                guard.wait_until(self.first.time_of(drive.lag / drive.ratio))
             drive.start()
 
     def arm_to(self, cycles: int) -> None:
@@ -81,21 +64,21 @@ class Generators:
         for drive in self.drives:
             record = self.armed.axes[drive.actuator.axis]
             record.presets = [record.presets[-1], drive.quarters_for(cycles)]
-        self._bench.checkpoint(durable=True)
+        self._context.checkpoint(durable=True)
         for drive in reversed(self.drives):
             drive.driver.set_preset(drive.quarters_for(cycles))
         self.armed_to = cycles
 
     def turns(self) -> float:
         """How far the counting generator has got by now, in cycles."""
-        return self.first.phase(self._watch.now()) + self._slip
+        return self.first.phase(self._guard.now()) + self._slip
 
     def time_of(self, turns: float) -> float:
         return self.first.time_of(turns - self._slip)
 
     def read_count(self) -> bool:
         """Read the counter, and say whether the generators are still running."""
-        first, origin = self.first, self._watch.origin
+        first, origin = self.first, self._guard.origin
         quarters, exchange = first.driver.quarters(), first.driver.exchange
         self.count = quarters // 4
         if self.count >= self.armed_to:
@@ -109,14 +92,14 @@ class Generators:
         self._slip = min(max(self._slip, at_least), at_most)
         return True
 
-    def _explain_rest(self, drive: Drive) -> bool:
+    def _explain_rest(self, drive: AxisGenerator) -> bool:
         """Only its counter may stop a generator. Returns whether the block is still running."""
-        watch = self._watch
-        watch.check_hydraulics()
+        guard = self._guard
+        guard.check_hydraulics()
         quarters = drive.driver.quarters()
         if quarters not in self.armed.axes[drive.actuator.axis].presets:
             reason = "A generator stopped before its count. Was it stopped at the front panel?"
-            watch.halt(stopped("fault", reason, Urgency.UNLOAD))
+            guard.halt(stopped("fault", reason, Urgency.UNLOAD))
         # One that kept to an earlier preset is no fault: the block goes on afresh.
         return drive is not self.first and quarters == drive.quarters_for(self.armed_to)
 
@@ -126,13 +109,13 @@ class Generators:
         if second is first or not (first.fit and second.fit):
             return None
         self._first_lag += _wrap(first.fit.lag - self._first_lag)
-        now = self._watch.now()
+        now = self._guard.now()
         wanted = second.ratio * (first.phase(now) - self._first_lag) - second.lag
         return _wrap(second.phase(now) - second.fit.lag - wanted)
 
     def finish_cycle(self, *, however_long: bool = True) -> bool:
         """Let every axis end the same cycle. Returns False if they are still moving."""
-        watch = self._watch
+        guard = self._guard
         if not all(drive.started for drive in self.drives):
             return False
         period = 1 / self.first.frequency
@@ -142,18 +125,18 @@ class Generators:
         earliest, latest = lag + 0.02 / period, 1 - 0.03 / period
         cycle = math.floor(turn) + (turn % 1 > latest)
         ends = self.time_of(min(cycle + 1, self.armed_to) + lag)
-        if ends - watch.now() > LONGEST_FINISH and not however_long:
+        if ends - guard.now() > LONGEST_FINISH and not however_long:
             return False
         if cycle < self.armed_to:
-            watch.wait_until(self.time_of(cycle + earliest))
+            guard.wait_until(self.time_of(cycle + earliest))
         for drive in reversed(self.drives):
             drive.driver.finish_cycle()
-        give_up = watch.now() + 2 + 2 * max(1 / drive.frequency for drive in self.drives)
+        give_up = guard.now() + 2 + 2 * max(1 / drive.frequency for drive in self.drives)
         for drive in self.drives:
             while not drive.driver.generator().at_rest:
-                if watch.now() > give_up:
+                if guard.now() > give_up:
                     return False
-                watch.wait(0.05)
+                guard.wait(0.05)
         return True
 
     def read_totals(self) -> tuple[int, int]:

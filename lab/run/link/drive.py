@@ -9,21 +9,21 @@ import numpy as np
 from lab.channels import CHANNELS
 from lab.program.steps import Wave
 from lab.rig import Actuator
-from lab.run.folding import Following, Response, fold_controlled, fold_response
+from lab.run.guard import Guard
 from lab.run.halt import stopped
+from lab.run.link.folding import Following, Response, fold_controlled, fold_response
 from lab.run.trace import Array, Trace
-from lab.run.watch import Watch
 
 _SETTLING = 0.045  # s for the servo to follow a step in amplitude
 _FEWEST_TRUSTED = 24  # readings of a sine
 _HISTORY = 512  # changes of amplitude remembered
 
 
-class Drive:
+class AxisGenerator:
     """Its generator is to run `ratio` times as fast as the counting one, `lag` cycles behind."""
 
     def __init__(
-        self, actuator: Actuator, wave: Wave, watch: Watch, *, ratio: float, lag: float
+        self, actuator: Actuator, wave: Wave, guard: Guard, *, ratio: float, lag: float
     ) -> None:
         self.actuator = actuator
         self.driver = actuator.driver
@@ -42,7 +42,7 @@ class Drive:
         self.fit: Following | None = None
         self.steady_since = 0.0  # the last start or shift of phase
         self._before_shift: Following | None = None
-        self._watch = watch
+        self._guard = guard
         self._zero_time = 0.0
         self._stepped = -math.inf  # the last large change of amplitude
         self._command_times = [-math.inf]
@@ -55,7 +55,7 @@ class Drive:
     def start(self) -> None:
         self.driver.start_cycling()
         self.started = True
-        self._zero_time = self._watch.now()
+        self._zero_time = self._guard.now()
         self.steady_since = self._zero_time + _SETTLING
 
     def phase(self, time: float) -> float:
@@ -71,7 +71,7 @@ class Drive:
     def command(self, amplitude: float) -> None:
         before = self._commands[-1]
         self.driver.set_amplitude(self.number, amplitude / self.full_scale)
-        time = self.driver.exchange.sent - self._watch.origin  # of the reading back
+        time = self.driver.exchange.sent - self._guard.origin  # of the reading back
         if abs(amplitude - before) > 0.03 * amplitude:
             self._stepped = time
         self._command_times.append(time)
@@ -87,14 +87,14 @@ class Drive:
                 message = (
                     f"{self.channel} is commanded at full scale, and falls {short:.1f} % short."
                 )
-                self._watch.alarm("warning", "control", message)
+                self._guard.alarm("warning", "control", message)
             self.command(self.full_scale)
         elif needed > self.full_scale:
             reason = (
                 f"An amplitude of {amplitude:.5g} in {self.channel} needs a command beyond full "
                 f"scale at {self.frequency:g} Hz. Lower the frequency."
             )
-            self._watch.halt(stopped("control", reason))
+            self._guard.halt(stopped("control", reason))
         else:
             self.command(needed)
 
@@ -108,18 +108,18 @@ class Drive:
         """Gain that much phase, by running a little fast or slow. `wait` fills that time."""
         seconds = self.shift_time(cycles)
         self.driver.set_frequency(self.number, self.frequency + cycles / seconds)
-        end = self._watch.now() + seconds - 0.03
+        end = self._guard.now() + seconds - 0.03
         if wait:
             wait(seconds - 0.2)
-        self._watch.wait_until(end)
+        self._guard.wait_until(end)
         self.driver.set_frequency(self.number, self.frequency)
         self._zero_time -= cycles / self.frequency
-        self.steady_since = self._watch.now() + _SETTLING
+        self.steady_since = self._guard.now() + _SETTLING
         self._before_shift, self.fit = self.peak_fit, None
 
     def measure(self, start: float, stop: float) -> None:
         """Fit the controlled channel from `start`, or from earlier to have enough readings."""
-        trace = self._watch.traces[self.channel]
+        trace = self._guard.traces[self.channel]
         start = max(min(start, trace.time_of_last(self.readings_needed, stop)), self.steady_since)
         readings = self._readings(trace, start, stop, fewest=4)
         if readings:

@@ -43,7 +43,7 @@ class Armed:
 
 
 @dataclass
-class Place:
+class Progress:
     block: int = 0
     block_open: bool = False
     block_cycles: int = 0
@@ -58,6 +58,7 @@ class Place:
     carried: dict[Axis, list[float]] = field(default_factory=dict)  # largest load, and travel
     les: dict[str, Any] | None = None
     armed: Armed | None = None
+    card: dict[str, Any] | None = None  # whatever the card needs in order to resume
 
     def next_block(self) -> None:
         self.block += 1
@@ -67,10 +68,10 @@ class Place:
         return asdict(self)
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> "Place":
-        place = cls(**state)
-        place.levels = {axis: (mode, value) for axis, (mode, value) in place.levels.items()}
+    def from_state(cls, state: Mapping[str, Any]) -> "Progress":
+        progress = cls(**state)
+        progress.levels = {axis: (mode, value) for axis, (mode, value) in progress.levels.items()}
         if armed := state["armed"]:
             axes = {axis: ArmedAxis(**fields) for axis, fields in armed["axes"].items()}
-            place.armed = Armed(**{**armed, "axes": axes})
-        return place
+            progress.armed = Armed(**{**armed, "axes": axes})
+        return progress

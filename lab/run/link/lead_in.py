@@ -7,10 +7,10 @@ both are measured at 30 % and 70 % of the amplitude, and the full amplitude is c
 import math
 
 from drivers.instron.axis import START_WAIT
-from lab.run.bench import Bench
-from lab.run.drive import Drive
-from lab.run.generators import Generators
+from lab.run.context import RunContext
 from lab.run.halt import Urgency, stopped
+from lab.run.link.drive import AxisGenerator
+from lab.run.link.generators import Generators
 
 SHARES = (0.3, 0.7)
 LEAST_GAIN, MOST_GAIN = 0.35, 1.5
@@ -28,7 +28,7 @@ def armed_ahead(generators: Generators) -> int:
     return math.ceil(max(_LOOK_AHEAD, 3 / slowest) * generators.first.frequency)
 
 
-def probing_amplitude(drive: Drive, target: float) -> float:
+def probing_amplitude(drive: AxisGenerator, target: float) -> float:
     """A taper may start from nothing, where there would be nothing to measure."""
     return max(target, 0.1 * max(drive.wave.amplitude, drive.wave.end_amplitude or 0.0))
 
@@ -38,9 +38,9 @@ class Cut(Exception):
 
 
 class LeadIn:
-    def __init__(self, bench: Bench, generators: Generators, targets: list[float]) -> None:
-        self._bench = bench
-        self._watch = bench.watch
+    def __init__(self, context: RunContext, generators: Generators, targets: list[float]) -> None:
+        self._context = context
+        self._guard = context.guard
         self._generators = generators
         self._targets = dict(zip(generators.drives, targets, strict=True))
 
@@ -56,17 +56,17 @@ class LeadIn:
             if self._shift() < _PHASE_NEAR:
                 break
         else:
-            self._watch.alarm("warning", "control", "The phase between the axes did not settle.")
+            self._guard.alarm("warning", "control", "The phase between the axes did not settle.")
         self._go_to_full(cycles)
 
     def _wait(self, seconds: float) -> None:
-        bench, generators = self._bench, self._generators
-        end = self._watch.now() + seconds
-        while (left := end - self._watch.now()) > 0:
-            self._watch.wait(min(left, 0.5))
+        context, generators = self._context, self._generators
+        end = self._guard.now() + seconds
+        while (left := end - self._guard.now()) > 0:
+            self._guard.wait(min(left, 0.5))
             running = generators.read_count()
-            bench.count_lead_in(generators.armed.lead_in_before + generators.count)
-            if bench.controls.pause or self._watch.met or not running:
+            context.count_lead_in(generators.armed.lead_in_before + generators.count)
+            if context.controls.pause or self._guard.met or not running:
                 raise Cut
 
     def _keep_armed(self, busy_for: float = 0.0) -> None:
@@ -77,19 +77,19 @@ class LeadIn:
             generators.arm_to(math.ceil(turn) + ahead)
 
     def _measure(self, *, rough: bool) -> None:
-        generators, watch = self._generators, self._watch
+        generators, guard = self._generators, self._guard
         slowest = min(drive.frequency for drive in generators.drives)
-        began = watch.needed_from = watch.now()
+        began = guard.needed_from = guard.now()
         for drive in generators.drives:
             drive.steady_since = max(drive.steady_since, began)
         while True:
             self._keep_armed()
             self._wait(0.5)
-            taken = watch.now() - began
+            taken = guard.now() - began
             if taken < max(0.9, 0.9 / slowest):
                 continue
             for drive in generators.drives:
-                drive.measure(began, watch.now())
+                drive.measure(began, guard.now())
             if rough and all(drive.fit and drive.fit.doubt < 0.02 for drive in generators.drives):
                 break
             if all(drive.is_sure(0.003) for drive in generators.drives):
@@ -99,12 +99,12 @@ class LeadIn:
         for drive in generators.drives:
             gain = drive.fit.high if drive.fit else 0.0
             if not LEAST_GAIN < gain < MOST_GAIN:
-                watch.check_hydraulics()
+                guard.check_hydraulics()
                 reason = (
                     f"{drive.channel} follows its command at {100 * gain:.0f} %. Lower the "
                     "frequency, or check the grips and the controller's tuning."
                 )
-                watch.halt(stopped("control", reason, Urgency.HOLD_POSITION))
+                guard.halt(stopped("control", reason, Urgency.HOLD_POSITION))
             drive.gain = gain
 
     def _shift(self) -> float:
@@ -117,18 +117,18 @@ class LeadIn:
         return abs(error)
 
     def _go_to_full(self, cycles: int) -> None:
-        generators, watch = self._generators, self._watch
+        generators, guard = self._generators, self._guard
         armed, frequency = generators.armed, generators.first.frequency
         for drive in generators.drives:
             armed.axes[drive.actuator.axis].lead_in_amplitude = (
                 drive.command_at() / drive.full_scale
             )
         last = math.ceil(generators.turns() + 0.5 * frequency)
-        self._wait(generators.time_of(last) - 0.5 - watch.now())
+        self._wait(generators.time_of(last) - 0.5 - guard.now())
         # The count is armed first, so that no delay can add cycles at full amplitude to it.
         armed.count_from = last
         generators.arm_to(last + cycles)
-        watch.wait(generators.time_of(last) - 0.2 - watch.now())
+        guard.wait(generators.time_of(last) - 0.2 - guard.now())
         for drive, target in self._targets.items():
             drive.aim_at(target)
         reached = math.ceil(generators.turns() + 0.02 * frequency)

@@ -6,13 +6,11 @@ No evidenced command holds the cyclic generator part-way, so a cycle with captur
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from lab.channels import Axis
-from lab.program.steps import Cycling, Level
-from lab.run.bench import Bench
-from lab.run.failure import Peaks
-from lab.run.folding import wave
-from lab.run.generators import in_order
-from lab.run.stretch import taper_share
+from lab.channels import AXES, Axis
+from lab.program.steps import Cycling, History, Level
+from lab.run.context import RunContext
+from lab.run.loading import Judge, Peaks, gentle_time
+from lab.run.waves import in_order, taper_share, wave
 
 _ROUND = 24  # ramps to a cycle, where the load path is not a straight line
 
@@ -45,39 +43,39 @@ def stops(
 class Walk:
     """Collects the readings at each stop, from which the cycle's peaks come."""
 
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
-        self._start = bench.watch.now()
+    def __init__(self, context: RunContext) -> None:
+        self._context = context
+        self._start = context.guard.now()
         self._readings: list[Mapping[str, float]] = []
 
     def note(self) -> None:
-        watch = self._bench.watch
-        self._readings.append(watch.average(watch.now()))
+        guard = self._context.guard
+        self._readings.append(guard.average(guard.now()))
 
     def count(self, phase_deg: float = math.nan) -> Peaks:
         peaks = {}
         for channel in self._readings[0]:
             values = [reading[channel] for reading in self._readings if channel in reading]
             peaks[channel] = min(values), max(values)
-        edges = [self._start, self._bench.watch.now()]
-        self._bench.count_cycles(edges, peaks, phase_deg=phase_deg)
+        edges = [self._start, self._context.guard.now()]
+        self._context.count_cycles(edges, peaks, phase_deg=phase_deg)
         return peaks
 
 
 def walk_cycle(
-    bench: Bench,
+    context: RunContext,
     step: Cycling,
     points: Sequence[float],
     capture: Callable[[float], None],
     rest: Callable[[], None],
 ) -> Peaks:
     """Run the block's next cycle, stopping at each of `points` for a capture."""
-    walk, wanted = Walk(bench), {round(point, 9) for point in points}
+    walk, wanted = Walk(context), {round(point, 9) for point in points}
     before = 0.0
-    for share, levels in stops(step, bench.place.block_cycles, points):
+    for share, levels in stops(step, context.progress.block_cycles, points):
         # Never faster than the block's own cycle, which matters in a slow strain-controlled one.
         seconds = (share - before) / step.frequency
-        bench.motion.ramp(levels, max(seconds, bench.motion.gentle_time(levels)))
+        context.loader.ramp(levels, max(seconds, gentle_time(context.loader, levels)))
         walk.note()
         if share in wanted:
             capture(share)
@@ -86,3 +84,32 @@ def walk_cycle(
     axial, torsion = step.waves["axial"], step.waves["torsion"]
     in_step = axial.moves and torsion.moves and axial.frequency == torsion.frequency
     return walk.count(torsion.phase_deg - axial.phase_deg if in_step else math.nan)
+
+
+def ramp_with_rests(
+    context: RunContext, levels: Mapping[Axis, Level], seconds: float | None
+) -> None:
+    """Ramp to the levels, stopping on the way for pauses, and for good at the block's condition."""
+    loader = context.loader
+    while (
+        seconds := loader.ramp(levels, seconds, unless=context.cut_short)
+    ) and not context.guard.met:
+        seconds = max(seconds, 0.01)
+        context.rest()
+
+
+def walk_history(context: RunContext, step: History, judge: Judge) -> None:
+    """Run what is left of a history, by one ramp to each of its points."""
+    context.loader.ramp({axis: Level("load", 0.0) for axis in AXES if axis not in step.modes})
+    walk = Walk(context)
+    for index in range(2 * context.progress.block_cycles, len(next(iter(step.points.values())))):
+        context.check_run_out()
+        levels = {axis: Level(step.modes[axis], at[index]) for axis, at in step.points.items()}
+        ramp_with_rests(context, levels, step.ramp_time)
+        if context.guard.met:
+            return
+        walk.note()
+        if index % 2:
+            judge(walk.count(), 1)
+            walk = Walk(context)
+        context.rest()

@@ -2,11 +2,11 @@
 
 import math
 
-from lab.run.bench import Bench
-from lab.run.drive import Drive
-from lab.run.generators import Generators
+from lab.run.context import RunContext
 from lab.run.halt import Urgency, stopped
-from lab.run.lead_in import LEAST_GAIN
+from lab.run.link.drive import AxisGenerator
+from lab.run.link.generators import Generators
+from lab.run.link.lead_in import LEAST_GAIN
 
 _DEAD_BAND = 0.003
 _LARGEST_RISE = 0.01  # in one correction: a failing specimen must not be chased
@@ -16,15 +16,15 @@ _PATIENCE = 10.0  # s
 _SLOW_SQUARE = 0.5  # Hz
 
 
-def _edge_doubt(drive: Drive) -> float:
+def _edge_doubt(drive: AxisGenerator) -> float:
     """In cycles. A slow square's edges fall between readings, however well its levels fit."""
     unseen = drive.wave.shape == "square" and drive.frequency < _SLOW_SQUARE
     return 3 / drive.fit.readings if unseen and drive.fit else 0.0
 
 
 class Regulator:
-    def __init__(self, bench: Bench, generators: Generators) -> None:
-        self._watch = bench.watch
+    def __init__(self, context: RunContext, generators: Generators) -> None:
+        self._guard = context.guard
         self._generators = generators
         self._errors: dict[object, float] = {}  # at the last look; one look alone may be noise
         self._off_since: dict[str, float] = {}
@@ -72,23 +72,23 @@ class Regulator:
             return True
         return False
 
-    def _regain(self, drive: Drive, measured: float) -> None:
+    def _regain(self, drive: AxisGenerator, measured: float) -> None:
         # A square's peak is an end of a rounded edge, which is less sure than the fit's residuals.
         share = 0.5 if drive.wave.shape == "square" else 1.0
         drive.gain += max(share * (measured - drive.gain), -_LARGEST_RISE * drive.gain)
         if measured < LEAST_GAIN:
-            self._watch.check_hydraulics()
+            self._guard.check_hydraulics()
             reason = (
                 f"{drive.channel} now follows its command at only {100 * measured:.0f} %. "
                 "Check the specimen and the grips."
             )
-            self._watch.halt(stopped("control", reason, Urgency.HOLD_POSITION))
+            self._guard.halt(stopped("control", reason, Urgency.HOLD_POSITION))
 
-    def _complain(self, drive: Drive, what: str, error: float, allowed: float) -> None:
-        key, now = f"{drive.channel}'s {what}", self._watch.now()
+    def _complain(self, drive: AxisGenerator, what: str, error: float, allowed: float) -> None:
+        key, now = f"{drive.channel}'s {what}", self._guard.now()
         if abs(error) <= allowed:
             self._off_since.pop(key, None)
         elif now - self._off_since.setdefault(key, now) > _PATIENCE:
             self._off_since[key] = math.inf  # said once, until it has recovered
             message = f"{key} is off by {100 * error:+.1f} % of the amplitude."
-            self._watch.alarm("warning", "control", message)
+            self._guard.alarm("warning", "control", message)

@@ -1,0 +1,71 @@
+"""Readings over the link, one query each."""
+
+import random
+from collections.abc import Callable, Iterator, Mapping
+
+from lab.channels import CHANNELS, Axis, Mode
+from lab.rig import Actuator
+from lab.run.guard import Guard
+
+
+class LinkSampler:
+    """Shares the link's few readings among the channels of the `actuators` that are in reach."""
+
+    dense = False
+
+    def __init__(self, actuators: Mapping[Axis, Actuator], guard: Guard) -> None:
+        # Asked before each reading. It may wait for a moment of its choice, and name a channel.
+        self.steer: Callable[[], str | None] | None = None
+        self._actuators = actuators
+        self._guard = guard
+        self._sources = {
+            channel: (actuator, mode)
+            for actuator in actuators.values()
+            for channel, mode in actuator.channels.items()
+        }
+        self._random = random.Random(0)
+        self.favour({})
+
+    def sample(self) -> None:
+        guard = self._guard
+        if not self._actuators:
+            guard.clock.sleep(0.01)
+            return
+        channel = (self.steer and self.steer()) or next(self._turns)
+        actuator, mode = self._sources[channel]
+        value = actuator.read(mode)
+        exchange = actuator.driver.exchange
+        sent, received = exchange.sent, exchange.received
+        guard.see(channel, (sent + received) / 2 - guard.origin, value, received - sent)
+
+    def read(self, channel: str) -> float:
+        actuator, mode = self._sources[channel]
+        return actuator.read(mode)
+
+    def favour(self, moving: Mapping[Axis, Mode]) -> None:
+        """Most readings go to the controlled channels of the axes that move."""
+        turns: list[str] = []
+        for axis, actuator in self._actuators.items():
+            for mode in actuator.scales:
+                share = 1
+                if axis in moving:
+                    share = 6 if mode == moving[axis] else 4 if mode == "load" else 3
+                turns += [CHANNELS[axis][mode]] * share
+        self._turns, self.steer = self._shuffled(turns), None
+
+    def set_zero(self, datum: Mapping[str, float]) -> None:
+        for channel, (actuator, mode) in self._sources.items():
+            actuator.datum[mode] = datum.get(channel, 0.0)
+
+    def zero(self) -> dict[str, float]:
+        return {
+            channel: actuator.datum[mode]
+            for channel, (actuator, mode) in self._sources.items()
+            if mode != "load"
+        }
+
+    def _shuffled(self, turns: list[str]) -> Iterator[str]:
+        # A fixed order could fall into step with the load, and see one phase of it only.
+        while True:
+            self._random.shuffle(turns)
+            yield from turns
