@@ -45,6 +45,9 @@ class Started(Event):
     material: Mapping[str, Any] = field(default_factory=dict)  # Material.describe()
     planned_cycles: int | None = None  # None: until failure
     planned_duration: float | None = None
+    rates: Mapping[str, float] = field(default_factory=dict)  # Hz, of channels on a card's clock
+    record: Mapping[str, Any] = field(default_factory=dict)  # the program's [record]
+    laboratory: Mapping[str, Any] = field(default_factory=dict)  # and its calibrations
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -56,6 +56,7 @@ class Guard:
         # Called between readings; it may give a time and a local strain.
         self.camera: Callable[[], tuple[float, float] | None] | None = None
         self.chores: list[Callable[[], None]] = []  # each is called four times a second
+        self.on_halt: Callable[[Halt], None] = lambda _: None  # told first, before it is raised
         self.activity: Activity = ""
         self.origin = rig.clock.now() - start
         self.clock = rig.clock
@@ -105,6 +106,7 @@ class Guard:
         if not self.halts or halt.urgency > self.halts[-1].urgency:
             log.info("Halt (%s, %s): %s", halt.cause, halt.urgency.name, halt.reason)
             self.halts.append(halt)
+            self.on_halt(halt)
             raise halt
 
     def act_on_requests(self) -> None:

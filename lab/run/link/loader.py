@@ -161,6 +161,7 @@ class LinkLoader:
     def end(self, safe_state: SafeState) -> None:
         for actuator in self._rig.actuators.values():
             actuator.driver.exchange.wait = self._rig.clock.sleep
+            actuator.driver.exchange.meanwhile = None
         if safe_state not in ("unloaded", "position held"):
             return
         try:
