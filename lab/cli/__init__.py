@@ -1,7 +1,8 @@
 """The `biaxlab` command: one small module for each subcommand.
 
 A module offers `command`, a function, or `app`, a group. It imports the heavy packages inside
-its functions, so that `--help` answers at once.
+its functions, so that `--help` answers at once. The analyses need no module here: their commands
+are made from their declarations.
 """
 
 import sys
@@ -13,7 +14,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from lab.errors import plain_errors
+from lab.analysis.catalogue import entries
+from lab.cli._analyses import add_analysis
+from lab.errors import plain_errors, reworded
 
 BAD_INPUT = 2
 
@@ -25,14 +28,19 @@ _SUMMARIES = {
     "check": "Commission a rig: ask each instrument for its state.",
     "run": "Run a program on a rig, and record it.",
     "resume": "Go on with a test from where it stopped.",
+    "amend": "Change the loads, limits or length of a test.",
+    "series": "Run the next specimen of a series or a staircase.",
     "release": "Lift the lock-out left by an emergency stop.",
     "import": "Make a session of another program's export, or of a table.",
     "info": "Show how a test ended, and what its session holds.",
+    "note": "Add a note or a photograph to a session.",
+    "verdict": "Say that a test failed, ran out or is invalid.",
     "replay": "Print a session's events again, in time order.",
     "export": "Write a session's samples or cycles as CSV.",
     "report": "Write the report of a test or of a campaign.",
     "fatigue": "Work out loops, curves, counted cycles and lives.",
     "fringe": "Turn fringe frames into maps of displacement and strain.",
+    "calibrate": "Calibrate the LES from views of an unloaded specimen.",
     "reprocess": "Make strain maps of every capture in a session.",
     "zones": "Measure strain in zones and along lines.",
     "crack": "Find a crack's tip, stress intensity and growth.",
@@ -66,6 +74,36 @@ def _root(
     """
 
 
+def _group(app: typer.Typer, name: str, text: str, example: str) -> typer.Typer:
+    text = f"{text}\n\nExample: biaxlab {name} {example}"
+    group = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=text)
+    app.add_typer(group, name=name, short_help=_SUMMARIES[name])
+    return group
+
+
+def _add_analyses(app: typer.Typer) -> None:
+    text = "Take recordings and tables to loops, curves, counted cycles and lives."
+    fatigue = _group(app, "fatigue", text, "loops test.h5")
+    for name, entry in entries("fatigue").items():
+        add_analysis(fatigue, entry, f"fatigue {name}")
+    text = "Strain in zones and along lines, likely crack sites and the plastic zone."
+    zones = _group(app, "zones", text, "strain weld.h5 --regions zones.toml")
+    for name, entry in entries("fields").items():
+        if name in ("crack", "hybrid"):
+            add_analysis(app, entry, name, _SUMMARIES[name])
+        else:
+            add_analysis(zones, entry, "zones strain" if name == "zones" else f"zones {name}")
+
+
+def _flags(app: typer.Typer, arguments: Sequence[str]) -> dict[str, str]:
+    """The flag of each option of the command that these arguments call."""
+    command: Any = typer.main.get_command(app)
+    for word in arguments:
+        command = getattr(command, "commands", {}).get(word, command)
+    flags = {one.name: one.opts[0] for one in command.params if one.opts[0].startswith("--")}
+    return {flag[2:].replace("-", "_"): flag for flag in flags.values()} | flags
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         cls=_Commands,
@@ -83,6 +121,7 @@ def build_app() -> typer.Typer:
                 app.add_typer(module.app, name=name, short_help=_SUMMARIES.get(name))
             else:
                 app.command(name, short_help=_SUMMARIES.get(name))(module.command)
+    _add_analyses(app)
     return app
 
 
@@ -92,10 +131,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A console in a legacy code page must not turn a unit such as N·m into a crash.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    app = build_app()
     try:
-        build_app()(args=arguments, prog_name="biaxlab")
+        app(args=arguments, prog_name="biaxlab")
     except Exception as error:
         if not isinstance(error, plain_errors()):
             raise
-        typer.echo(f"Error: {error}", err=True)
+        flags = _flags(app, sys.argv[1:] if arguments is None else arguments)
+        typer.echo(f"Error: {reworded(str(error), flags)}", err=True)
         sys.exit(BAD_INPUT)

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import typer
 
+from lab.analysis import Result, ResultTable
+from lab.analysis.exports import save_figure, save_table
 from lab.cli._terminal import print_json, printable, warn
 from lab.errors import InputError
-from lab.files.output import check_picture, check_target, write_figure
-from lab.results import Result, ResultTable, show
+from lab.files.output import check_picture, check_target
+from lab.formatting import show
 
 _MOST_ROWS = 60
 _MOST_CELLS = 700
@@ -22,7 +24,7 @@ def _table_lines(table: ResultTable, *, whole: bool = False) -> Iterator[str]:
     rows = list(table.rows(_ROWS_OF_A_LONG_TABLE if long else None))
     part = f" ({len(rows)} of {len(table)} rows; --table {table.key} gives all)"
     yield ""
-    yield printable(table.title) + part * long
+    yield printable(table.title) + (part if long else "")
     columns = []
     for at, heading in enumerate(table.header):
         cells = [printable(show(row[at])) for row in rows]
@@ -36,12 +38,13 @@ def _table_lines(table: ResultTable, *, whole: bool = False) -> Iterator[str]:
             groups.append(columns[:1])
         groups[-1].append(column)
     for place, group in enumerate(groups):
-        yield from [""] * bool(place)
+        if place:
+            yield ""
         yield from ("  ".join(cells).rstrip() for cells in zip(*group, strict=True))
 
 
 def _title(result: Result) -> str:
-    return printable(result.title) + " (SIMULATED)" * result.simulated
+    return printable(result.title) + (" (SIMULATED)" if result.simulated else "")
 
 
 def _lines(result: Result) -> Iterator[str]:
@@ -49,20 +52,21 @@ def _lines(result: Result) -> Iterator[str]:
     for table in result.tables:
         yield from _table_lines(table)
     width = max((len(figure.label) for figure in result.figures), default=0)
-    yield from [""] * bool(result.figures)
+    if result.figures:
+        yield ""
     yield from (printable(f"{f.label:<{width}}  {f.text}") for f in result.figures)
-    yield from [""] * bool(result.notes)
+    if result.notes:
+        yield ""
     yield from map(printable, result.notes)
 
 
-def check_outputs(inputs: Sequence[Path], out: Path | None, plot: Path | None) -> None:
+def check_outputs(inputs: Sequence[Path], files: Sequence[Path | None], plot: Path | None) -> None:
     """Refuse before any work is done, so that an error leaves nothing written."""
-    if out and plot and out.resolve() == plot.resolve():
-        raise InputError(f"{out} cannot be both the table and the picture.")
-    if out:
-        check_target(out, inputs=inputs)
+    outputs = [check_target(file, inputs=inputs) for file in files if file]
     if plot:
-        check_picture(plot, inputs=inputs)
+        outputs.append(check_picture(plot, inputs=inputs))
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError(f"{outputs[-1]} cannot be both outputs; give each a name of its own.")
 
 
 def deliver(
@@ -74,14 +78,9 @@ def deliver(
     if plot and not (result.plots or result.pictures):
         raise InputError(f"This result has nothing to draw in {plot}.")
     if out:
-        from lab.files.tables.writing import write_table
-
-        chosen = tables[table] if table else result.tables[0]
-        write_table(out, chosen.header, chosen.rows(), simulated=result.simulated)
+        save_table(out, tables[table] if table else result.tables[0], simulated=result.simulated)
     if plot:
-        from lab.results.drawing import result_figure
-
-        write_figure(plot, result_figure(result))
+        save_figure(plot, result)
     if as_json:
         print_json(result.to_dict())
     elif table and not out:

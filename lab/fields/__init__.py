@@ -1,43 +1,29 @@
-"""Mechanics from a maps file or a session's captures, as results that any view can show.
+"""The analyses of maps and captures. They live in `lab.analysis`, and load on first use.
 
-Each analysis is one function that returns a `lab.results.Result`, and one entry in `ANALYSES`.
+`ANALYSES` holds each one's `Analysis` by its name.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from lab.fields.catalogue import ANALYSES
+from lab.analysis.catalogue import entries, find
 
-if TYPE_CHECKING:
-    from lab.fields._series import Cycle, Series
-    from lab.fields.crack import crack_results
-    from lab.fields.hybrid import hybrid_results
-    from lab.fields.overview import session_results
-    from lab.fields.plastic import plastic_zone_results
-    from lab.fields.sites import site_results
-    from lab.fields.zones import zone_results
-
-__all__ = [
-    "ANALYSES",
-    "Cycle",
-    "Series",
-    "crack_results",
-    "hybrid_results",
-    "plastic_zone_results",
-    "session_results",
-    "site_results",
-    "zone_results",
-]
-
-_MODULES = {each.function: each.name for each in ANALYSES.values()} | {
-    "session_results": "overview",
-    "Cycle": "_series",
-    "Series": "_series",
+_HELPERS = {
+    "Cycle": ("_captures", "Cycle"),
+    "Series": ("_captures", "CaptureMaps"),
+    "session_results": ("_overview", "session_results"),
 }
+
+__all__ = []
+__all__.extend(["ANALYSES", *_HELPERS, *(entry.function for entry in entries("fields").values())])
 
 
 def __getattr__(name: str) -> Any:
-    """The numerical packages load on first use, so that listing the analyses is instant."""
-    if name in _MODULES:
-        return getattr(import_module(f"lab.fields.{_MODULES[name]}"), name)
-    raise AttributeError(f"lab.fields has no {name!r}")
+    if name in _HELPERS:
+        module, there = _HELPERS[name]
+        return getattr(import_module(f"lab.analysis.fields.{module}"), there)
+    return globals().setdefault(name, find("fields", name))
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

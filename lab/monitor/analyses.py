@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from lab.analysis import Analysis, Result
+from lab.analysis.options import Progress
+from lab.analysis.sources import is_session
 from lab.errors import InputError
-from lab.monitor.exports import Progress
 from lab.monitor.maps import session_mask
 from lab.monitor.shapes import Shape, regions
-from lab.results import Analysis, Result
-from lab.results.sources import is_session
 
 
 def takes(analysis: Analysis, shapes: Sequence[Shape]) -> list[Shape]:

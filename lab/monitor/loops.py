@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from lab.analysis.plots import thinned
+from lab.analysis.tracing import Tracer
 from lab.channels import AXES, CHANNELS
 from lab.monitor.buffers import Array
 from lab.monitor.monitor import Moment, Monitor
 from lab.program.steps import Wave
-from lab.results.plots import thinned
-from lab.results.tracing import Tracer
 from lab.run.folding import wave as unit_wave
 
 FEW_CYCLES = 4

@@ -11,14 +11,14 @@ from matplotlib.ticker import MaxNLocator
 from fringe import QUANTITIES, FringeError
 from fringe.pictures import draw_values
 from fringe.quantities import Quantity
+from lab.analysis.fields._captures import CaptureMaps, Cycle
+from lab.analysis.fields._pictures import picture
+from lab.analysis.fields.sites import last_full
+from lab.analysis.result import Picture, Result
 from lab.errors import InputError
-from lab.fields import Cycle, Series
-from lab.fields.pictures import picture
-from lab.fields.sites import last_full
 from lab.monitor.measures import as_stress
 from lab.report._page import Image, Note, Part, Section, gallery
 from lab.report._words import amount_text, count_text, joined
-from lab.results.result import Picture, Result
 from lab.session import CaptureRecord, Session
 
 _MOST_MAPS = 4
@@ -30,12 +30,12 @@ def _spread(count: int, most: int) -> list[int]:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
 
 
-def _by_load(series: Series, cycle: Cycle) -> Cycle:
+def _by_load(series: CaptureMaps, cycle: Cycle) -> Cycle:
     channel = series.driving(cycle)
     return sorted(cycle, key=lambda record: np.nan_to_num(series.load(record, channel)))
 
 
-def chosen_captures(series: Series) -> list[CaptureRecord]:
+def chosen_captures(series: CaptureMaps) -> list[CaptureRecord]:
     """Valley, middle and peak of the last captured cycle; the peak of an earlier one.
 
     The earlier one is the latest that was loaded in another way, or else the first.
@@ -147,7 +147,7 @@ def _reach(pictures: Sequence[Picture]) -> float:
     return max(float(np.nanpercentile(np.abs(each.values), 99.7)) for each in pictures) or 1.0
 
 
-def _maps(series: Series, records: Sequence[CaptureRecord]) -> Iterator[Part]:
+def _maps(series: CaptureMaps, records: Sequence[CaptureRecord]) -> Iterator[Part]:
     session, rows = series.session, {}
     series.expect(len(records))
     for record in records:
@@ -187,7 +187,7 @@ def capture_sections(session: Session, progress: Callable[[float], None]) -> lis
     maps: list[Part] = []
     if records:
         try:
-            series = Series(session, None, progress)
+            series = CaptureMaps(session, None, progress)
         except (InputError, FringeError) as error:
             maps.append(Note(f"There are no strain maps. {error}", "warning"))
         else:

@@ -1,9 +1,9 @@
 """How a test ended, in a few tiles and sentences."""
 
+from lab.analysis import Result
 from lab.program.summary import duration_text
 from lab.report._page import Note, Tile, Tone
 from lab.report._words import count_text, joined
-from lab.results import Result
 from lab.session import Session
 
 _STATUS: dict[str, tuple[str, Tone]] = {

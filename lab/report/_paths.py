@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 from matplotlib.figure import Figure
 
+from lab.analysis.result import Curve, Plot
 from lab.channels import AXES, CHANNELS, Axis
 from lab.monitor.measures import Measure, as_stress
 from lab.report._page import Image, Note, Part, Section, gallery
@@ -23,7 +24,6 @@ from lab.report._traces import (
     typical_cycle,
 )
 from lab.report.figures import panel_figure
-from lab.results.result import Curve, Plot
 from lab.session import BlockRecord, Session
 
 _MOST_LOADINGS = 6

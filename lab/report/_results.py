@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from numbers import Integral
 
+from lab.analysis.result import Picture, Plot, Result, ResultTable, labelled, show
 from lab.report._page import Facts, Image, Note, Part, Row, Section, Table, gallery
 from lab.report.figures import panel_figure
-from lab.results.result import Picture, Plot, Result, ResultTable, labelled, show
 
 _WHOLE_TABLE = 30  # rows
 _ROWS_OF_A_LONG_TABLE = 7

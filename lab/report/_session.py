@@ -7,6 +7,7 @@ from typing import Any
 
 from fringe import FringeError
 from lab import fields
+from lab.analysis import Result
 from lab.errors import InputError
 from lab.program import Program, parse_program
 from lab.report import _headline as headline
@@ -29,7 +30,7 @@ from lab.report._paths import paths_section
 from lab.report._results import panel_images, result_parts, result_section
 from lab.report._setup import record_section, setup_section
 from lab.report._words import date_text, joined
-from lab.results import ANALYSES, Result
+from lab.results import ANALYSES
 from lab.session import Session
 
 

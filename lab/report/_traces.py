@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lab import fatigue
+from lab.analysis.plots import thinned
+from lab.analysis.tracing import Tracer
 from lab.channels import AXES, CHANNELS, Axis
 from lab.monitor.buffers import Array
 from lab.program.preview import unit_wave
 from lab.program.steps import Wave
 from lab.report._blocks import waves_of
-from lab.results.plots import thinned
-from lab.results.tracing import Tracer
 from lab.session import BlockRecord, Session
 
 Span = tuple[float, float]  # s

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
-from lab.results.drawing import draw_picture, draw_plot
-from lab.results.result import Picture, Plot, Result
+from lab.analysis.drawing import draw_picture, draw_plot
+from lab.analysis.result import Picture, Plot, Result
 
 __all__ = ["panel_figure", "result_figures"]
 

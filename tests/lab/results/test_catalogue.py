@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from lab import results
+from lab.analysis.drawing import result_figure
+from lab.analysis.fatigue._options import FAILURE_RULES
+from lab.analysis.plots import thinned
 from lab.errors import InputError
 from lab.fatigue.counting import BLOCK_ORDERS, COUNTING_METHODS
 from lab.results import ANALYSES, Column, Curve, Plot, Result, ResultTable
-from lab.results._failure import FAILURE_RULES
-from lab.results.drawing import result_figure
-from lab.results.plots import thinned
 
 
 def option(analysis, name):

@@ -1,0 +1,101 @@
+"""A result's plots in matplotlib, without pyplot."""
+
+from typing import Literal
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogFormatter
+
+from lab.analysis.result import Picture, Plot, Result
+
+_STYLES: dict[str, dict[str, object]] = {
+    "line": {"linewidth": 1.3},
+    "dashed": {"linewidth": 1.0, "linestyle": "--"},
+    "points": {"linestyle": "", "marker": "o", "markersize": 4.5},
+    "run-outs": {"linestyle": "", "marker": ">", "markersize": 6.5, "markerfacecolor": "none"},
+}
+_LEAST_SPAN = 1.3  # of a logarithmic axis, or tests at one level would look far apart
+_MESH = {"linewidth": 0.2}
+_MARKS = ("black", "tab:orange", "magenta", "limegreen", "cyan", "red")  # clear on any colour map
+
+
+def draw_plot(axes: Axes, plot: Plot, *, simulated: bool = False) -> None:
+    """Text is never read as mathematics, since it may be a user's."""
+    named = []
+    for curve in plot.curves:
+        style = _STYLES[curve.style] | (
+            {"marker": "o"} if len(curve.x) == 1 and curve.style == "line" else {}
+        )
+        (line,) = axes.plot(curve.x, curve.y, color=f"C{curve.series % 10}", **style)  # type: ignore[arg-type]
+        if curve.label:
+            named.append((line, curve.label))
+    if plot.log_x:
+        axes.set_xscale("log")
+    if plot.log_y:
+        axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        if (short := _LEAST_SPAN * low / high) > 1:
+            axes.set_ylim(low / short**0.5, high * short**0.5)
+    for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+        if axis.get_scale() == "log" and high < min(1e5, 100 * low):
+            # Stresses and strains span a decade or two, and read best as plain numbers.
+            chosen = LogFormatter(minor_thresholds=(2, 0.5))
+            chosen.set_axis(axis)
+            chosen.set_locs()
+            plain = FuncFormatter(lambda value, _, ask=chosen: f"{value:g}" if ask(value) else "")
+            axis.set_major_formatter(plain)
+            axis.set_minor_formatter(plain)
+    if plot.x_names:
+        axes.set_xticks(range(1, len(plot.x_names) + 1), plot.x_names, parse_math=False, fontsize=8)
+        axes.set_xlim(0.5, len(plot.x_names) + 0.5)
+        axes.tick_params(axis="x", labelrotation=60 * (len(plot.x_names) > 8))
+    axes.set_title(plot.title + " (simulated)" * simulated, fontsize=10, parse_math=False)
+    axes.set_xlabel(plot.x_label, parse_math=False)
+    axes.set_ylabel(plot.y_label, parse_math=False)
+    axes.grid(alpha=0.25, which="both")
+    _legend(axes, named, "best")
+
+
+def draw_picture(axes: Axes, picture: Picture, *, simulated: bool = False) -> None:
+    from fringe.pictures import draw_values
+    from fringe.quantities import Quantity
+
+    shown = Quantity(picture.title, picture.unit, picture.signed)
+    grid = picture.x, picture.y, picture.values
+    draw_values(axes, *grid, shown, limits=picture.limits, simulated=simulated)
+    axes.title.set_fontsize(10)
+    axes.set_autoscale_on(False)
+    named = []
+    for mark in picture.marks:
+        style = _STYLES[mark.style] | ({} if mark.label or len(mark.x) < 500 else _MESH)
+        (line,) = axes.plot(mark.x, mark.y, color=_MARKS[mark.series % len(_MARKS)], **style)  # type: ignore[arg-type]
+        if mark.label:
+            named.append((line, mark.label))
+    _legend(axes, named, "upper right")
+
+
+def _legend(
+    axes: Axes, named: list[tuple[Line2D, str]], place: Literal["best", "upper right"]
+) -> None:
+    if named:
+        lines, labels = zip(*named, strict=True)
+        for text in axes.legend(lines, labels, fontsize=8, loc=place).get_texts():
+            text.set_parse_math(False)
+
+
+def result_figure(result: Result) -> Figure:
+    """All the pictures and plots of a result, two to a row."""
+    panels: list[Picture | Plot] = [*result.pictures, *result.plots]
+    columns = 2 if len(panels) > 1 else 1
+    rows = max(-(-len(panels) // columns), 1)
+    height = 4.5 if result.pictures else 4
+    figure = Figure(figsize=(6 * columns, height * rows + 0.3), layout="constrained")
+    figure.suptitle(result.title, parse_math=False)
+    for place, panel in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        if isinstance(panel, Picture):
+            draw_picture(axes, panel, simulated=result.simulated)
+        else:
+            draw_plot(axes, panel, simulated=result.simulated)
+    return figure

@@ -1,0 +1,263 @@
+"""One axis of a test, cycle by cycle, from a session or from a table of stress and strain."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lab import fatigue
+from lab.analysis.columns import STRAIN
+from lab.analysis.sources import STRAIN_NAMES, STRESS_NAMES, section_of
+from lab.analysis.tracing import Rows, Tracer, within_blocks
+from lab.channels import AXES, CHANNELS, Axis
+from lab.fatigue.arrays import Array
+from lab.fatigue.loops import plastic_strain_range
+from lab.files.tables.cells import key
+from lab.session import Session
+
+Loop = tuple[Array, Array]  # deformation, load
+
+LOOP_MEASURES = (
+    *("modulus_from_peak", "modulus_from_valley", "modulus", "secant_modulus"),
+    *("width", "energy"),
+)
+_MOST_FOLDS = 100  # spread evenly; as many again go to the early cycles, and to the blocks
+_STILL = 0.03  # of the largest stress range: an axis that moves less is only holding
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    unit: str
+    low: Array
+    high: Array
+
+    @property
+    def range(self) -> Array:
+        return self.high - self.low
+
+    @property
+    def mean(self) -> Array:
+        return (self.high + self.low) / 2
+
+
+@dataclass
+class AxisRecord:
+    """The cycles in which this axis moved. `loading` is the same for blocks that are set alike."""
+
+    axis: Axis
+    number: NDArray[np.int64]
+    block: NDArray[np.integer]
+    loading: NDArray[np.integer]
+    time: Array
+    estimated: NDArray[np.bool_]
+    phase_deg: Array
+    load: Signal
+    deformation: Signal | None
+    measures: dict[str, Array] = field(default_factory=dict)
+    traced: Rows = field(default_factory=lambda: np.zeros(0, np.intp))
+    loop: Callable[[int], Loop | None] = lambda row: None
+    modulus: float = np.nan  # the one that plastic strain is worked out with
+    modulus_source: str = ""
+    folded: bool = False
+
+    @property
+    def is_stress_strain(self) -> bool:
+        return self.load.unit == "MPa" and bool(
+            self.deformation and self.deformation.unit == STRAIN
+        )
+
+    @property
+    def stiffness(self) -> Array:
+        span = self.deformation.range if self.deformation else np.full(len(self.number), np.nan)
+        return self.load.range / np.where(span > 0, span, np.nan)
+
+    @property
+    def plastic_range(self) -> Array:
+        span = self.deformation.range if self.deformation else np.full(len(self.number), np.nan)
+        return plastic_strain_range(span, self.load.range, self.modulus)
+
+    @property
+    def slopes(self) -> Array:
+        """On unloading, of the traced loops that show one."""
+        slopes = self.measures.get("modulus", np.zeros(0))[self.traced]
+        return slopes[np.isfinite(slopes)]
+
+    def nearest(self, cycle: float, among: Rows | None = None) -> int:
+        rows = np.arange(len(self.number)) if among is None else among
+        return int(rows[np.abs(self.number[rows] - cycle).argmin()])
+
+    def choose_modulus(self, given: float | None, material: Mapping[str, Any]) -> None:
+        """What the user gave, or else what the loops show, or else the material's."""
+        slopes = self.slopes
+        stated = (given or material.get("youngs_modulus")) if self.is_stress_strain else None
+        if stated and self.axis == "torsion":
+            stated /= 2 * (1 + material.get("poisson", 0.3))
+        if len(slopes) and not (given and stated):
+            # The later half may hold a crack.
+            self.modulus = float(np.median(slopes[: (len(slopes) + 1) // 2]))
+            self.modulus_source = "measured on unloading"
+        elif stated:
+            self.modulus, self.modulus_source = stated, "as given" if given else "the material's"
+
+
+def closed_measures(x: Array, y: Array, bounds: Rows) -> dict[str, Array]:
+    """Loop measures, which are NaN for a trace that does not come back."""
+    loops = fatigue.measure_loops(x, y, bounds)
+    is_open = np.abs(y[bounds[1:] - 1] - y[bounds[:-1]]) > 0.6 * loops.stress_range
+    return {name: np.where(is_open, np.nan, getattr(loops, name)) for name in LOOP_MEASURES}
+
+
+def loadings(session: Session) -> dict[int, int]:
+    """For each block, the index of the first block that loads the specimen in the same way."""
+    first: dict[str, int] = {}
+    return {
+        block.index: first.setdefault(
+            json.dumps(block.settings.get("waves"), sort_keys=True), block.index
+        )
+        for block in session.blocks
+    }
+
+
+def session_axes(session: Session, specimen: Mapping[str, Any]) -> list[AxisRecord]:
+    cycles = session.cycles()
+    alike = loadings(session)
+    blocks, where = np.unique(cycles["block"], return_inverse=True)
+    cycles["loading"] = np.array([alike.get(int(index), 0) for index in blocks], int)[where]
+    loads: dict[Axis, Array] = {}
+    for axis in AXES:
+        channel = CHANNELS[axis]["load"]
+        if channel in session.channels:
+            span = cycles[f"{channel}_max"] - cycles[f"{channel}_min"]
+            loads[axis] = np.nan_to_num(span, nan=-1.0) / (section_of(specimen, channel) or 1)
+    comparable = all(section_of(specimen, CHANNELS[axis]["load"]) for axis in loads)
+    records = []
+    for axis, span in loads.items():
+        moving = span > 0
+        if comparable:
+            moving &= span >= _STILL * np.max(list(loads.values()), axis=0)
+        for block in session.blocks:
+            wave = block.settings.get("waves", {}).get(axis)
+            if wave and alike[block.index] == block.index:
+                driven = bool(wave["amplitude"] or wave.get("end_amplitude"))
+                moving = np.where(cycles["loading"] == block.index, driven & (span >= 0), moving)
+        if moving.any():
+            columns = {name: values[moving] for name, values in cycles.items()}
+            records.append(_session_axis(session, specimen, axis, columns))
+    return records if loads else _stress_axis(session)
+
+
+def _stress_axis(session: Session) -> list[AxisRecord]:
+    """An imported table of stress and strain keeps its own column names, and has no loads."""
+
+    def named(aliases: tuple[str, ...], units: tuple[str, ...]) -> str | None:
+        keys = set(map(key, aliases))
+        return next((n for n, u in session.channels.items() if key(n) in keys and u in units), None)
+
+    stress, strain = named(STRESS_NAMES, ("MPa", "")), named(STRAIN_NAMES, (STRAIN, ""))
+    if not (stress and strain):
+        return []
+    (times, y), (other, x) = session.samples(stress), session.samples(strain)
+    record = traced_axis(x, y, times) if np.array_equal(times, other) else None
+    return [record] if record else []
+
+
+def _session_axis(
+    session: Session, specimen: Mapping[str, Any], axis: Axis, cycles: dict[str, Any]
+) -> AxisRecord:
+    def signal(channel: str, scale: float = 1.0) -> tuple[Array, Array]:
+        return cycles[f"{channel}_min"] / scale, cycles[f"{channel}_max"] / scale
+
+    channel, shear = CHANNELS[axis]["load"], "shear " * (axis == "torsion")
+    section = section_of(specimen, channel)
+    about = (f"{shear}stress", "MPa") if section else (channel, session.channels[channel])
+    load = Signal(*about, *signal(channel, section or 1.0))
+    copied = ("number", "block", "loading", "time", "estimated", "phase_deg")
+    record = AxisRecord(axis, load=load, deformation=None, **{n: cycles[n] for n in copied})
+    for moved in (CHANNELS[axis]["strain"], CHANNELS[axis]["position"]):
+        if moved in session.channels and np.mean(np.subtract(*signal(moved)) < 0) > 0.5:
+            name = f"{shear}strain" if moved.endswith("strain") else moved
+            record.deformation = Signal(name, session.channels[moved], *signal(moved))
+            times, values = session.samples(channel)
+            readings = (times, values / (section or 1.0)), session.samples(moved)
+            _measure(record, Tracer(cycles, readings))
+            break
+    return record
+
+
+def _measure(record: AxisRecord, tracer: Tracer) -> None:
+    measures = {name: np.full(len(record.number), np.nan) for name in LOOP_MEASURES}
+    dense = np.flatnonzero(tracer.dense)
+    if len(dense):
+        (load, moved), bounds = tracer.dense_loops(dense)
+        for name, values in closed_measures(moved, load, bounds).items():
+            measures[name][dense] = values
+    sparse = np.flatnonzero(tracer.stored & ~tracer.dense)
+    folds = {row: waves for row in _to_fold(record, sparse) if (waves := tracer.folded(row))}
+    if folds:
+        load, moved = (np.concatenate(channel) for channel in zip(*folds.values(), strict=True))
+        bounds = np.linspace(0, len(load), len(folds) + 1).round().astype(np.intp)
+        loops = fatigue.measure_loops(moved, load, bounds)
+        for name, values in measures.items():
+            values[list(folds)] = getattr(loops, name)
+            measures[name] = np.where(tracer.dense, values, within_blocks(values, record.block))
+        record.estimated, record.folded = record.estimated | ~tracer.dense, True
+
+    def loop(row: int) -> Loop | None:
+        waves = tracer.trace(row)
+        return (waves[1], waves[0]) if waves else None
+
+    record.measures, record.loop = measures, loop
+    record.traced = np.union1d(dense, np.array(list(folds), np.intp))
+
+
+def _to_fold(record: AxisRecord, rows: Rows) -> list[int]:
+    if len(rows) <= 2 * _MOST_FOLDS:
+        return rows.tolist()
+    edges = np.flatnonzero(np.diff(record.block[rows], prepend=-1, append=-1))
+    middles = (edges[:-1] + edges[1:]) // 2
+    places = np.concatenate(
+        [
+            np.linspace(0, len(rows) - 1, _MOST_FOLDS + 1),
+            np.geomspace(1, len(rows), _MOST_FOLDS) - 1,
+            middles[:: -(-len(middles) // (5 * _MOST_FOLDS))],
+        ]
+    )
+    return rows[np.unique(places.round().astype(int))].tolist()
+
+
+def traced_axis(x: Array, y: Array, time: Array) -> AxisRecord | None:
+    """The cycles of simultaneous strain and stress, each from one peak of strain to the next."""
+    bounds = fatigue.cycle_bounds(x)
+    if len(bounds) < 2:
+        return None
+    sizes = np.diff(bounds) + 1
+    edges = np.concatenate([[0], np.cumsum(sizes)])
+    index = np.arange(edges[-1]) + np.repeat(bounds[:-1] - edges[:-1], sizes)
+
+    def peaks(name: str, unit: str, samples: Array) -> Signal:
+        values = samples[bounds[0] + 1 : bounds[-1] + 1]
+        low, high = (f.reduceat(values, bounds[:-1] - bounds[0]) for f in (np.minimum, np.maximum))
+        return Signal(name, unit, low, high)
+
+    def loop(row: int) -> Loop:
+        return x[bounds[row] : bounds[row + 1] + 1], y[bounds[row] : bounds[row + 1] + 1]
+
+    count = len(sizes)
+    return AxisRecord(
+        "axial",
+        number=np.arange(1, count + 1),
+        block=np.zeros(count, int),
+        loading=np.zeros(count, int),
+        time=time[bounds[1:]],
+        estimated=np.zeros(count, bool),
+        phase_deg=np.full(count, np.nan),
+        load=peaks("stress", "MPa", y),
+        deformation=peaks("strain", STRAIN, x),
+        measures=closed_measures(x[index], y[index], edges),
+        traced=np.arange(count),
+        loop=loop,
+    )

@@ -1,0 +1,1 @@
+"""Analyses of maps and captures: one file an analysis, and helpers under `_` names."""

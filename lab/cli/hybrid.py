@@ -1,5 +1,0 @@
-"""`biaxlab hybrid`: stress maps from a maps file or a session."""
-
-from lab.cli._fields import field_command
-
-command = field_command("hybrid", "hybrid")
