@@ -6,7 +6,6 @@ from pathlib import Path
 import typer
 
 from lab.analysis import Result, ResultTable
-from lab.analysis.exports import save_figure, save_table
 from lab.cli._terminal import print_json, printable, warn
 from lab.errors import InputError
 from lab.files.output import check_picture, check_target
@@ -72,6 +71,8 @@ def check_outputs(inputs: Sequence[Path], files: Sequence[Path | None], plot: Pa
 def deliver(
     result: Result, *, as_json: bool, out: Path | None, table: str | None, plot: Path | None
 ) -> None:
+    from lab.analysis.exports import save_figure, save_table
+
     tables = {each.key: each for each in result.tables}
     if (out or table) and (table or next(iter(tables), None)) not in tables:
         raise InputError(f"There is no such table; this result has {', '.join(tables) or 'none'}.")
