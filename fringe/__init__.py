@@ -6,21 +6,23 @@ from typing import TYPE_CHECKING, Any
 from fringe.errors import FringeError, FringeWarning
 
 if TYPE_CHECKING:
+    from fringe._gauge import GaugeReading
     from fringe._paths import unwrap_phase
     from fringe.analysis import strain_maps
     from fringe.extensometer import Extensometer
     from fringe.images import read_frames, read_mask
-    from fringe.map_files import load_maps
-    from fringe.maps import Maps
+    from fringe.maps import Maps, load_maps
     from fringe.phase import WrappedPhase, estimate_steps, wrapped_phase
     from fringe.quality import Quality, fringe_quality, mean_slope
-    from fringe.quantities import QUANTITIES, Quantity
+    from fringe.quantities import MEASURES, QUANTITIES, Quantity
 
 __all__ = [
+    "MEASURES",
     "QUANTITIES",
     "Extensometer",
     "FringeError",
     "FringeWarning",
+    "GaugeReading",
     "Maps",
     "Quality",
     "Quantity",
@@ -37,7 +39,7 @@ __all__ = [
 ]
 
 # Searched in this order on first use, so that reading a maps file does not start numba.
-_MODULES = "quantities maps map_files images phase _paths analysis extensometer quality"
+_MODULES = "quantities maps images phase _paths analysis extensometer quality"
 
 
 def __getattr__(name: str) -> Any:

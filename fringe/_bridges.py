@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from fringe.maps import Array
+from fringe._arrays import Array
 
 _SHORTEST, _AIMED = 4, 15  # px: a stretch of crack, and one whose direction can be trusted
 _END = 30  # px, that give a stretch its direction

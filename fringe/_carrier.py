@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from scipy import fft
 
+from fringe._arrays import Array, label_regions
 from fringe._frames import quantile
-from fringe.maps import Array, label_regions
 
 FEWEST_FRINGES = 4
 _PEAK_OVER_FLOOR = 30.0  # power

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fringe._arrays import Array
 from fringe._compiled import compiled
-from fringe.maps import Array
 
 EMPTY, PARTIAL, FULL = range(3)  # a cell's state
 # A pixel's part. Where a crack divides a cell, the largest piece is its body and the rest stray.

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
+from fringe._arrays import Array
 from fringe._compiled import FRINGE, RADIAN, compiled, subroutine
-from fringe.maps import Array
 
 _LEAST_JUMP = 0.15 * RADIAN  # 10 nm at 1200 lines/mm
 _JUMP_OVER_NOISE = 8.0  # with witnesses; twice this alone

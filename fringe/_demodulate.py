@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fringe._arrays import Array
 from fringe._compiled import RADIAN, compiled
 from fringe._frames import centred
 from fringe._stepping import (
@@ -13,7 +14,6 @@ from fringe._stepping import (
     solve,
     solver,
 )
-from fringe.maps import Array
 
 _NODES = np.cos(np.pi * (np.arange(5) + 0.5) / 5)  # Chebyshev points for the tilted weights
 _MOST_OVEREXPOSED = 1.25  # the crest of a fringe that may be restored, over full scale

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fringe._arrays import Array
 from fringe._compiled import FRINGE
 from fringe._frames import Sample, quantile
 from fringe._stepping import Stepping, solve, solver
 from fringe.errors import FringeError
-from fringe.maps import Array
 
 _FINEST_PERIOD = 3.2  # px
 _LEAST_CONTRAST = 0.15

@@ -6,6 +6,7 @@ fits are quadratic, and cubic where the data show the need.
 
 import numpy as np
 
+from fringe._arrays import Array
 from fringe._cells import (
     BODY,
     CENTRE_X,
@@ -22,7 +23,6 @@ from fringe._cells import (
 )
 from fringe._compiled import compiled, subroutine
 from fringe._rims import WIDEST_RIM
-from fringe.maps import Array
 
 # Rows of the fit: 1, x, y, x², xy, y², x³, x²y, xy², y³; the data; the slopes' error terms.
 _LINEAR, _QUADRATIC, _CUBIC = 3, 6, 10

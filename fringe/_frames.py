@@ -7,8 +7,8 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fringe._arrays import Array
 from fringe.errors import FringeError
-from fringe.maps import Array
 
 SMALLEST = 16  # px
 # Full scale of 8- to 16-bit cameras, at either end of a 16-bit word, and of frames scaled to 1.
@@ -19,13 +19,6 @@ def positive(name: str, value: float, unit: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < value < np.inf:
         raise FringeError(f"{name} is {value!r}; give a positive number, in {unit}.")
     return float(value)
-
-
-def as_pair(name: str, values: ArrayLike) -> Array:
-    pair = np.asarray(values)
-    if pair.shape != (2,) or pair.dtype.kind not in "iuf" or not np.isfinite(pair).all():
-        raise FringeError(f"{name} is {values!r}; give two numbers, for x and y.")
-    return pair.astype(float)
 
 
 def size_text(shape: tuple[int, ...]) -> str:

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from fringe._arrays import Array
 from fringe._compiled import RADIAN
 from fringe._frames import quantile, scattered
-from fringe.maps import Array
 
 _LINES = 24
 _RUN = 24  # px

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fringe import _diagnosis as diagnosis
+from fringe._arrays import Array, as_pair
 from fringe._bridges import bridge_gaps
 from fringe._compiled import RADIAN
 from fringe._cracks import cut_gaps, mask_jumps
 from fringe._demodulate import to_codes
-from fringe._frames import SMALLEST, as_mask, as_pair, size_text
+from fringe._frames import SMALLEST, as_mask, size_text
 from fringe._noise import phase_noise
 from fringe._rims import trim_rims
 from fringe._unwrap import unwrap_codes
 from fringe.errors import FringeError
-from fringe.maps import Array
 from fringe.phase import Degrees, Steps, WrappedPhase, analyse_set
 
 Frames = ArrayLike | WrappedPhase

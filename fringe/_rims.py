@@ -7,7 +7,7 @@ pixel shows the phase of a point further in, and would flatten the strain across
 import cv2
 import numpy as np
 
-from fringe.maps import Array
+from fringe._arrays import Array
 
 WIDEST_RIM = 8  # px: enough for a blur of 3 px
 _AROUND = np.round(WIDEST_RIM * np.exp(2j * np.pi * np.arange(16) / 16))

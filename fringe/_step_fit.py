@@ -11,9 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from fringe._arrays import Array
 from fringe._frames import Sample, quantile
 from fringe._stepping import BENDS, GAIN, OFFSET, STEP, Scale, Stepping, sinusoid, solve, solver
-from fringe.maps import Array
 
 Draw = Callable[[int], Sample]
 

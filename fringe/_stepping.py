@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fringe.maps import Array
+from fringe._arrays import Array
 
 STEP, GAIN, OFFSET, TILT_X, TILT_Y = range(5)
 BENDS = 3  # shapes that the camera's response may take

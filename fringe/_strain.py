@@ -6,11 +6,11 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
+from fringe._arrays import Array
 from fringe._cells import BODY, DONE, EMPTY, FULL, MEAN_U, MEAN_V, gather_cells
 from fringe._compiled import compiled
 from fringe._edge_fit import fit_edges
 from fringe._frames import quantile
-from fringe.maps import Array
 
 _CUBIC_TAPS = 7  # a cubic over half a window needs four cells
 _BIAS_OVER_NOISE = 4.0

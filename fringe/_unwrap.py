@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fringe._arrays import Array
 from fringe._compiled import compiled, subroutine
-from fringe.maps import Array
 
 
 def unwrap_codes(codes: Array, valid: Array) -> Array:

@@ -7,14 +7,15 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fringe._arrays import Array, as_pair, label_regions
 from fringe._compiled import FRINGE, RADIAN
 from fringe._demodulate import to_codes
-from fringe._frames import as_pair, positive
+from fringe._frames import positive
 from fringe._noise import local_variance, ripple_variance
 from fringe._paths import Frames, Path, continuous_paths
 from fringe._strain import SLOPES, Strains, fit_strains
 from fringe.errors import FringeError
-from fringe.maps import Array, Maps, label_regions
+from fringe.maps import Maps
 from fringe.phase import Degrees, Steps
 
 _SMALLEST_WINDOW = 3  # px

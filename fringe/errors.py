@@ -1,7 +1,11 @@
-"""The error that this package raises for input it cannot use."""
+"""The errors that this package raises for input it cannot use."""
 
 
-class FringeError(ValueError):
+class InputError(ValueError):
+    """Bad input. The message names the cause and the remedy."""
+
+
+class FringeError(InputError):
     """Frames, maps or settings that cannot be analysed. The message names the cause and remedy."""
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from fringe._arrays import Array, as_pair
 from fringe._carrier import facing, passband, spectral_peak
-from fringe._frames import as_pair, positive, quantile, size_text
+from fringe._frames import positive, quantile, size_text
 from fringe.errors import FringeError
-from fringe.maps import Array
 
 _SHORTEST = 16  # px
 _NARROWEST, _WIDEST = 9, 33  # px

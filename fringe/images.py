@@ -9,10 +9,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from fringe._arrays import Array
 from fringe._frames import size_text, to_grey
 from fringe.errors import FringeError
 from fringe.map_files import is_own_picture
-from fringe.maps import Array
 
 Source = str | PathLike[str]
 

@@ -1,30 +1,33 @@
-"""Maps to and from files."""
+"""Named arrays to and from files, whole or not at all."""
 
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from itertools import chain
 from os import PathLike
 from pathlib import Path
+from types import ModuleType
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from fringe._arrays import Array
 from fringe.errors import FringeError
-from fringe.maps import Maps, on_grid
-from fringe.quantities import QUANTITIES
 
-_NEEDED = ("x", "y", "u", "v", "valid")
-_STRAINS = ("exx", "eyy", "gxy")
-_UNCERTAINTIES = tuple(f"{name}_uncertainty" for name in _STRAINS)
-_MEASURED = (*_STRAINS, "phase_u", "phase_v", *_UNCERTAINTIES)
-_DERIVED = ("e1", "e2", "principal_angle", "equivalent", "geometric_sum")
-_UNITS = (
-    "x, y, u, v, pixel_size, window: mm; strains and uncertainties: ratio (gxy: engineering); "
-    "phase_u, phase_v: rad; steps_u, steps_v, principal_angle: deg; grating: lines/mm"
+UNITS = (
+    "x, y, u, v, pixel_size, window, motion: mm; strains and uncertainties: ratio (gxy: "
+    "engineering); phase_u, phase_v: rad; steps_u, steps_v, principal_angle: deg; grating: lines/mm"
 )
 PICTURE_SOFTWARE = "biaxlab maps"
+_OWN_KEYS = (
+    {"units", "valid", "pixel_size", "warnings"},
+    {"sxx", "mismatch", "free_edges"},
+    {"units", "pixel_size", "offset", "warnings"},
+)
+_TABLE_HEADER = b"x (mm),y (mm),u (mm),v (mm),exx (mm/mm),eyy (mm/mm),gxy (mm/mm),e1 (mm/mm)"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -32,6 +35,22 @@ def is_own_picture(path: Path) -> bool:
     """Whether this is a picture of maps, and so neither a frame nor irreplaceable."""
     with path.open("rb") as file:
         return b"Software\0" + PICTURE_SOFTWARE.encode() in file.read(256)
+
+
+def is_own_file(path: Path) -> bool:
+    """Whether this is a file of maps, a table of them or a picture that biaxlab wrote."""
+    if zipfile.is_zipfile(path):
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            names = {name.removesuffix(".npy") for name in archive.namelist()}
+            return any(keys <= names for keys in _OWN_KEYS)
+        return False
+    with path.open("rb") as file:
+        head = file.read(2048)
+        if head.startswith(b"%PDF"):  # its maker is named near its end
+            file.seek(max(path.stat().st_size - 200_000, 0))
+            return b"/Creator (biaxlab" in file.read()
+    marks = (b"Software\0biaxlab", b"<dc:title>biaxlab")
+    return head.startswith(_TABLE_HEADER) or any(mark in head for mark in marks)
 
 
 def check_target(path: Path) -> None:
@@ -46,6 +65,10 @@ def check_target(path: Path) -> None:
                 raise FringeError(
                     f"{path} is a session, which is never overwritten; choose another name."
                 )
+        if path.stat().st_size and not is_own_file(path):
+            raise FringeError(
+                f"{path} would be overwritten, and biaxlab did not write it; choose another name."
+            )
 
 
 @contextmanager
@@ -62,75 +85,54 @@ def whole_file(target: str | PathLike[str]) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
-def save_npz(maps: Maps, path: str | PathLike[str]) -> None:
-    settings = ("steps_u", "steps_v", "pixel_size", "window", "grating", "simulated")
-    arrays: dict[str, Any] = {
-        name: getattr(maps, name) for name in ("x", "y", "valid", "islands", *QUANTITIES, *settings)
-    }
-    with whole_file(path) as file:
-        np.savez(file, warnings=np.array(maps.warnings, str), units=_UNITS, **arrays)
+def save_arrays(path: str | PathLike[str], *groups: Iterable[tuple[str, Any]]) -> None:
+    """Write (name, array) pairs as `numpy.savez` would, but without copying them."""
+    with whole_file(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, values in chain(*groups):
+            array = np.asarray(values, order="C")
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                header = np.lib.format.header_data_from_array_1_0(array)
+                np.lib.format.write_array_header_1_0(member, header)
+                member.write(array.reshape(-1).view(np.uint8).data)
 
 
-def save_csv(maps: Maps, path: str | PathLike[str], every: int) -> None:
-    if every < 1:
-        raise FringeError(f"every is {every}; give a whole number of pixels, 1 or more.")
-    rows, columns = (index * every for index in np.nonzero(maps.valid[::every, ::every]))
-    table = {"x (mm)": maps.x[columns], "y (mm)": maps.y[rows]}
-    for name in ("u", "v", *_STRAINS, *_DERIVED, *_UNCERTAINTIES):
-        unit = {"u": "mm", "v": "mm", "principal_angle": "deg"}.get(name, "mm/mm")
-        table[f"{name} ({unit})"] = maps.field(name)[rows, columns]
-    table["island"] = maps.islands[rows, columns]
-    header = [*table, "window (mm)", "source"]
-    source = "simulated" if maps.simulated else "measured"
-    line = "%.7g," * len(table) + f"{maps.window:g},{source}\n"
+def save_table(
+    path: str | PathLike[str], table: Mapping[str, Array], constants: Mapping[str, str]
+) -> None:
+    """Write columns of numbers as CSV, followed by columns that are the same on every line."""
+    line = "%.7g," * len(table) + ",".join(constants.values()) + "\n"
     with whole_file(path) as file:
-        file.write((",".join(header) + "\n").encode())
-        for start in range(0, len(rows), 20_000):
+        file.write((",".join([*table, *constants]) + "\n").encode())
+        for start in range(0, len(next(iter(table.values()))), 20_000):
             part = np.column_stack([values[start : start + 20_000] for values in table.values()])
             file.write((line * len(part) % tuple(part.flat)).replace("nan", "").encode())
 
 
-def load_maps(path: str | PathLike[str]) -> Maps:
-    """Read a maps file. It needs only x, y, u, v (mm) and valid; rows keep their order."""
+@contextmanager
+def read_arrays(
+    path: str | PathLike[str], names: Iterable[str], kind: str, maker: str
+) -> Iterator[dict[str, Any]]:
+    """Those of `names` that an .npz file has. An error in using them is put down to the file."""
     try:
         with Path(path).open("rb") as file:
             if not zipfile.is_zipfile(file):
                 raise ValueError("it is not a whole .npz archive")
             file.seek(0)
             with np.load(file, allow_pickle=False) as archive:
-                known = {*_NEEDED, *_MEASURED, "window", "grating", "steps_u", "steps_v"}
-                known |= {"warnings", "simulated"}
-                return _from_arrays({name: archive[name] for name in known & set(archive.files)})
+                yield {name: archive[name] for name in names if name in archive.files}
     except FringeError as error:
         raise FringeError(f"{path}: {error}") from None
     except OSError as error:
         raise FringeError(f"{path}: {error.strerror or error}; check the name.") from None
     except (ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise FringeError(f"{path} is not {kind} ({error}); make one with {maker}.") from None
+
+
+def optional(package: str) -> ModuleType:
+    """A package that maps convert to, if it is installed."""
+    try:
+        return import_module(package)
+    except ImportError:
         raise FringeError(
-            f"{path} is not a maps file ({error}); make one with `biaxlab fringe`."
+            f"This needs {package}; install it with `pip install {package}`."
         ) from None
-
-
-def _from_arrays(stored: dict[str, Any]) -> Maps:
-    if missing := [name for name in _NEEDED if name not in stored]:
-        raise FringeError(
-            f"it has no {', '.join(map(repr, missing))}; a maps file needs {', '.join(_NEEDED)}."
-        )
-    bare = Maps.from_displacements(*(stored[name] for name in _NEEDED))
-    measured = {
-        name: np.where(bare.valid, on_grid(name, stored[name], bare.x, bare.y), np.nan)
-        for name in _MEASURED
-        if name in stored
-    }
-    return Maps(
-        bare.x,
-        bare.y,
-        bare.valid,
-        bare._sources | measured,
-        window=stored.get("window", np.nan),
-        grating=stored.get("grating", np.nan),
-        steps_u=stored.get("steps_u", ()),
-        steps_v=stored.get("steps_v", ()),
-        warnings=[str(text) for text in np.ravel(stored.get("warnings", ()))],
-        simulated=bool(stored.get("simulated", False)),
-    )

@@ -1,17 +1,29 @@
 """Displacement and strain on a grid, and what follows from them."""
 
-from collections.abc import Callable, Mapping, Sequence
+import copy
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from os import PathLike
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from fringe import map_files
+from fringe._arrays import Array, Point, as_axis, as_pair, on_grid, regions_by_size
+from fringe._gauge import GaugeReading, foot_at, reading
 from fringe.errors import FringeError
-from fringe.quantities import QUANTITIES
+from fringe.quantities import MEASURES, QUANTITIES
 
-Array = NDArray[Any]
+__all__ = ["Array", "Maps", "load_maps"]
+
+Source = Array | Callable[[], Array]
+_STRAINS = ("exx", "eyy", "gxy")
+_DERIVED = ("e1", "e2", "principal_angle", "equivalent", "geometric_sum")
+_UNCERTAINTIES = tuple(f"{name}_uncertainty" for name in _STRAINS)
+_NEEDED = ("x", "y", "u", "v", "valid")
+_MEASURED = (*_STRAINS, "phase_u", "phase_v", *_UNCERTAINTIES)
+_SETTINGS = ("window", "grating", "steps_u", "steps_v", "simulated", "measure", "motion", "grid")
 
 
 class _Field:
@@ -33,12 +45,15 @@ class _Field:
 class Maps:
     """Fields of shape (rows, columns), NaN where `valid` is false or the path was not measured.
 
-    `x` (columns), `y` (rows), `u` and `v` are in mm; u and v each hold an unknown constant on
-    every island. Strains are ratios and `gxy` is engineering shear. Phases are wrapped, in rad.
-    An uncertainty is one standard deviation, from noise and estimated steps. `steps_u` and
-    `steps_v` are in degrees from 0, `window` in mm and `grating` in lines/mm.
+    `x` (columns), `y` (rows), `u` and `v` are in mm; u and v each hold an unknown constant in
+    every one of the `zero_groups`. Strains are ratios in the `measure` named, one of
+    `fringe.MEASURES`, and `gxy` is engineering shear. Phases are wrapped, in rad. An uncertainty
+    is one standard deviation. `steps_u` and `steps_v` are in degrees from 0, `window` in mm and
+    `grating` in lines/mm. `motion` is how far the middle of the field has moved since the
+    reference, (x, y) in mm; NaN if that is not known. `grid` says where x and y were taken: on the
+    "reference", so that a pixel keeps to its metal, or on the "loaded" specimen.
 
-    Maps come from `strain_maps`, `load_maps` or `Maps.from_displacements`.
+    Maps come from `strain_maps`, `load_maps`, `Maps.from_displacements` or `Maps.from_points`.
     """
 
     u = _Field()
@@ -57,7 +72,7 @@ class Maps:
         x: Array,
         y: Array,
         valid: Array,
-        fields: Mapping[str, Array | Callable[[], Array]],
+        fields: Mapping[str, Source],
         *,
         window: float = np.nan,
         grating: float = np.nan,
@@ -65,20 +80,32 @@ class Maps:
         steps_v: ArrayLike = (),
         warnings: Sequence[str] = (),
         simulated: bool = False,
+        measure: str = "spatial",
+        motion: ArrayLike = (np.nan, np.nan),
+        grid: str = "loaded",
     ) -> None:
+        if str(measure) not in MEASURES:
+            raise FringeError(f"measure is {measure!r}; choose from {', '.join(MEASURES)}.")
         self.x, self.y, self.valid = x, y, valid
         self._sources = dict(fields)
         self.pixel_size = float(abs(x[-1] - x[0]) / (len(x) - 1))
         self.window, self.grating = float(window), float(grating)
         self.steps_u, self.steps_v = np.asarray(steps_u, float), np.asarray(steps_v, float)
         self.warnings = list(warnings)
-        self.simulated = simulated
+        self.simulated = bool(simulated)
+        self.measure, self.grid = str(measure), str(grid)
+        self.motion = tuple(np.asarray(motion, float).tolist())
 
     def __repr__(self) -> str:
         return (
             f"<Maps {len(self.x)} x {len(self.y)} px of {self.pixel_size:g} mm, "
             f"{self.valid.mean():.0%} valid{', simulated' if self.simulated else ''}>"
         )
+
+    def _repr_png_(self) -> bytes:
+        from fringe.pictures import thumbnail
+
+        return thumbnail(self)
 
     @classmethod
     def from_displacements(
@@ -91,44 +118,69 @@ class Maps:
         *,
         simulated: bool = False,
     ) -> "Maps":
-        """Maps of displacements (mm) from elsewhere, with strain from neighbouring pixels.
+        """Maps of displacements from elsewhere, with strain from neighbouring pixels.
 
-        The rows keep their order, whichever way y runs.
+        `x` (columns,) and `y` (rows,) are places on the unloaded specimen, and `u` and `v` (rows,
+        columns) their displacements, all in mm. `valid` is true where they were measured. The rows
+        keep their order, whichever way y runs. The strain is small-strain engineering strain.
         """
-        x, y = _axis("x", x), _axis("y", y)
+        x, y = as_axis("x", x), as_axis("y", y)
         u, v = on_grid("u", u, x, y), on_grid("v", v, x, y)
         use = np.ones(u.shape, bool) if valid is None else on_grid("valid", valid, x, y) > 0
         measured = [finite for finite in (np.isfinite(u), np.isfinite(v)) if finite.any()]
         use &= np.logical_and.reduce(measured) if measured else False
         u, v = np.where(use, u, np.nan), np.where(use, v, np.nan)
-        fields: dict[str, Array | Callable[[], Array]] = {
+        fields: dict[str, Source] = {
             "u": u,
             "v": v,
             "exx": partial(_slope, u, x, 1),
             "eyy": partial(_slope, v, y, 0),
             "gxy": partial(_shear, u, v, x, y),
         }
-        return cls(x, y, use, fields, simulated=simulated)
+        return cls(x, y, use, fields, simulated=simulated, measure="engineering", grid="reference")
+
+    @classmethod
+    def from_points(
+        cls,
+        x: ArrayLike,
+        y: ArrayLike,
+        u: ArrayLike,
+        v: ArrayLike,
+        *,
+        pitch: float | None = None,
+        simulated: bool = False,
+    ) -> "Maps":
+        """Maps from the four columns (points,) of a displacement table, in mm.
+
+        Points on an even grid keep their values, in any order and with gaps. Scattered ones are
+        interpolated on a grid of `pitch` mm, by default their own spacing, but not across a hole
+        or a crack. Points with a NaN are left out.
+        """
+        from fringe._points import gridded
+
+        maps = cls.from_displacements(*gridded(x, y, u, v, pitch), simulated=simulated)
+        maps._sources["zero_groups"] = maps.valid.astype(np.int32)
+        return maps
 
     @property
     def e1(self) -> Array:
         """The larger principal strain in the surface."""
-        return (self.exx + self.eyy + np.hypot(self.exx - self.eyy, self.gxy)) / 2
+        return (self.exx + self.eyy + self._shear_range()) / 2
 
     @property
     def e2(self) -> Array:
         """The smaller principal strain in the surface."""
-        return (self.exx + self.eyy - np.hypot(self.exx - self.eyy, self.gxy)) / 2
+        return (self.exx + self.eyy - self._shear_range()) / 2
 
     @property
     def principal_angle(self) -> Array:
         """Degrees anticlockwise from +x to the direction of e1, -90 to 90."""
-        return np.degrees(np.arctan2(self.gxy, self.exx - self.eyy)) / 2
+        return np.arctan2(self.gxy, self.exx - self.eyy) * (90 / np.pi)
 
     @property
     def geometric_sum(self) -> Array:
         """sqrt(exx² + eyy²)."""
-        return np.hypot(self.exx, self.eyy)
+        return np.sqrt(self.exx**2 + self.eyy**2)
 
     @property
     def equivalent(self) -> Array:
@@ -139,75 +191,244 @@ class Maps:
         """Von Mises strain of a free surface; `poisson` runs from elastic to 0.5, fully plastic."""
         if not 0 <= poisson <= 0.5:
             raise FringeError(f"poisson is {poisson}; give a ratio from 0 to 0.5.")
-        e1, e2 = self.e1, self.e2
-        e3 = -poisson / (1 - poisson) * (e1 + e2)
-        return np.sqrt(((e1 - e2) ** 2 + (e2 - e3) ** 2 + (e3 - e1) ** 2) / 2) / (1 + poisson)
+        # With the strain normal to the surface at -poisson / (1 - poisson) of e1 + e2.
+        swelling = (self.exx + self.eyy) * (1 / (2 - 2 * poisson))
+        return np.sqrt(swelling**2 + self._shear_range() ** 2 * (0.75 / (1 + poisson) ** 2))
+
+    def _shear_range(self) -> Array:
+        """e1 - e2."""
+        return np.sqrt((self.exx - self.eyy) ** 2 + self.gxy**2)
 
     @cached_property
     def islands(self) -> Array:
         """Separate valid regions, numbered from 1 by falling size; 0 where invalid."""
-        count, labels = label_regions(self.valid)
-        by_size = np.argsort(-np.bincount(labels.ravel(), minlength=count)[1:], kind="stable")
-        numbers = np.zeros(count, np.int32)
-        numbers[by_size + 1] = np.arange(1, count)
-        return numbers[labels]
+        return regions_by_size(self.valid)
+
+    @cached_property
+    def zero_groups(self) -> Array:
+        """As `islands`, with one number for all the islands that share a zero of displacement."""
+        source = self._sources.get("zero_groups")
+        if source is None:
+            return self.islands
+        return source() if callable(source) else source
 
     def field(self, quantity: str) -> Array:
-        """The map of one of `fringe.QUANTITIES`, in stored units."""
+        """The map (rows, columns) of one of `fringe.QUANTITIES`, in stored units."""
         if quantity not in QUANTITIES:
             raise FringeError(f"No map is named {quantity!r}; choose from {', '.join(QUANTITIES)}.")
         return getattr(self, quantity)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write every map and setting to a NumPy .npz file, whole or not at all."""
-        from fringe.map_files import save_npz
+    def joined(self, solid: ArrayLike | None = None) -> "Maps":
+        """A copy in which islands share one zero of displacement across sound metal.
 
-        save_npz(self, path)
+        `solid` (rows, columns) is true where a gap is only lost grating. Without it, narrow gaps
+        are crossed where the fringes on both sides agree, which they do not across a crack.
+        """
+        from fringe._islands import join_groups
+
+        sound = None if solid is None else on_grid("solid", solid, self.x, self.y) > 0
+        parts = self._displacements()
+        if not parts:
+            return self._with()
+        groups = self.zero_groups
+        numbers, shifts = join_groups(list(parts.values()), groups, sound, 0.5 / self.grating)
+        moved = {
+            name: part + shift.astype(part.dtype)[groups]
+            for (name, part), shift in zip(parts.items(), shifts.T, strict=True)
+        }
+        return self._with(zero_groups=numbers.astype(np.int32)[groups], **moved)
+
+    def zeroed(self, point: Point) -> "Maps":
+        """A copy in which u and v are 0 at `point`, (x, y) in mm.
+
+        Islands that cannot be joined to the point's keep their own zero, with a warning.
+        """
+        maps = self.joined()
+        foot = foot_at("The zero", as_pair("point", point), maps.x, maps.y, maps.zero_groups)
+        own = maps.zero_groups == foot.group
+        parts = maps._displacements().items()
+        maps = maps._with(**{n: np.where(own, part - foot.value(part), part) for n, part in parts})
+        if apart := np.count_nonzero(maps.valid & ~own):
+            maps.warnings.append(
+                f"{apart / maps.valid.sum():.1%} of the valid pixels are cut off from the zero, "
+                "and their displacement is known only up to a constant."
+            )
+        return maps
+
+    def gauge(self, start: Point, end: Point) -> GaugeReading:
+        """What a gauge between two points, each (x, y) in mm, reads: see `GaugeReading`.
+
+        With one path measured, the gauge must run along that path's axis.
+        """
+        points = {"The gauge's start": as_pair("start", start), "Its end": as_pair("end", end)}
+        span = points["Its end"] - points["The gauge's start"]
+        if (length := float(np.hypot(*span))) < self.pixel_size:
+            raise FringeError("The gauge's ends are within a pixel of each other; move them apart.")
+        maps = self
+        feet = [foot_at(name, at, self.x, self.y, self.zero_groups) for name, at in points.items()]
+        if feet[0].group != feet[1].group:
+            maps = self.joined()
+            if len({maps.zero_groups[foot.rows[0], foot.columns[0]] for foot in feet}) > 1:
+                raise FringeError(
+                    "The gauge's ends lie on islands that share no zero of displacement. Move "
+                    "them, or mark the gap as solid if it is only lost grating."
+                )
+        parts, moved, variance = maps._displacements(), [0.0, 0.0], 0.0
+        for axis, (name, strain) in enumerate((("u", "exx"), ("v", "eyy"))):
+            if name in parts:
+                moved[axis] = feet[1].value(parts[name]) - feet[0].value(parts[name])
+                doubt = self.field(f"{strain}_uncertainty")
+                # A slope over the window has the error of two points about 0.7 windows apart;
+                # errors as broad as the field, from air, need the rest of the factor.
+                ends = sum(foot.value(doubt) ** 2 for foot in feet) / 2
+                variance += ends * self.window**2 * (span[axis] / length) ** 2
+            elif abs(span[axis]) > 0.02 * length:
+                raise FringeError(
+                    f"The maps have no {name}; turn the gauge to run along {'yx'[axis]}."
+                )
+        return reading(span, moved, float(np.sqrt(variance)), loaded=self.grid == "loaded")
+
+    def masked(self, mask: ArrayLike) -> "Maps":
+        """A copy that is valid only where `mask` (rows, columns) is true, and otherwise the same."""
+        valid = self.valid & (on_grid("mask", mask, self.x, self.y) > 0)
+        fields: dict[str, Source] = {
+            name: partial(_within, self, name, valid, np.nan)
+            for name in ("u", "v", *_MEASURED)
+            if name in self._sources
+        }
+        fields["zero_groups"] = partial(_within, self, "zero_groups", valid, 0)
+        settings = {name: getattr(self, name) for name in _SETTINGS}
+        return Maps(self.x, self.y, valid, fields, warnings=self.warnings, **settings)
+
+    def _displacements(self) -> dict[str, Array]:
+        return {name: self.field(name) for name in "uv" if np.isfinite(self.field(name)).any()}
+
+    def _with(self, **changed: Array) -> "Maps":
+        maps = copy.copy(self)
+        maps._sources, maps.warnings = self._sources | changed, list(self.warnings)
+        vars(maps).update(changed)
+        return maps
+
+    def save(self, path: str | PathLike[str], *, quantities: Iterable[str] | None = None) -> None:
+        """Write the maps and their settings to a NumPy .npz file, whole or not at all.
+
+        `quantities` names the maps to store, from `fringe.QUANTITIES`; by default all. One that
+        follows from the three strains brings them with it.
+        """
+        names = [*QUANTITIES, "islands"] if quantities is None else stored_quantities(quantities)
+        if "u" in names or "v" in names:
+            names.append("zero_groups")
+        settings = ("x", "y", "valid", "pixel_size", *_SETTINGS)
+        # One at a time, so that each is still in the processor's cache as it is written.
+        arrays = ((name, getattr(self, name)) for name in (*settings, *names))
+        notes = {"warnings": np.array(self.warnings, str), "whole": quantities is None}
+        map_files.save_arrays(path, arrays, {"units": map_files.UNITS, **notes}.items())
+
+    def _table(self, every: int) -> dict[str, Array]:
+        if isinstance(every, bool) or not isinstance(every, int | np.integer) or every < 1:
+            raise FringeError(f"every is {every}; give a whole number of pixels, 1 or more.")
+        rows, columns = (index * every for index in np.nonzero(self.valid[::every, ::every]))
+        table = {"x (mm)": self.x[columns], "y (mm)": self.y[rows]}
+        for name in ("u", "v", *_STRAINS, *_DERIVED, *_UNCERTAINTIES):
+            table[f"{name} ({_stored_unit(name)})"] = self.field(name)[rows, columns]
+        return table | {"island": self.islands[rows, columns]}
 
     def save_csv(self, path: str | PathLike[str], *, every: int = 1) -> None:
         """Write one line for each valid pixel of every `every`-th row and column."""
-        from fringe.map_files import save_csv
+        constants = {
+            "window (mm)": f"{self.window:g}",
+            "source": "simulated" if self.simulated else "measured",
+            "measure": self.measure,
+        }
+        if self.simulated:
+            constants["simulated"] = "1"
+        map_files.save_table(path, self._table(every), constants)
 
-        save_csv(self, path, every)
+    def to_pandas(self, *, every: int = 1) -> Any:
+        """A DataFrame with the columns and rows of `save_csv`. It needs pandas."""
+        frame = map_files.optional("pandas").DataFrame(self._table(every))
+        frame.attrs = self._attributes()
+        return frame
 
-
-def label_regions(valid: Array) -> tuple[int, Array]:
-    """How many labels there are, and each pixel's: 0 where not valid, then one for each region."""
-    import cv2
-
-    return cv2.connectedComponents(valid.astype(np.uint8), connectivity=4)
-
-
-def _numbers(name: str, values: ArrayLike) -> Array:
-    array = np.asarray(values)
-    if array.dtype.kind not in "biuf":
-        raise FringeError(f"'{name}' holds {array.dtype} values; give real numbers.")
-    return array if array.dtype.kind == "f" else array.astype(float)
-
-
-def _axis(name: str, values: ArrayLike) -> Array:
-    axis = _numbers(name, values).astype(float)
-    if axis.ndim == 2:  # a meshgrid
-        line = axis[:1] if name == "x" else axis[:, :1]
-        axis = line.ravel() if np.allclose(axis, line) else axis
-    steps = np.diff(axis) if axis.ndim == 1 and np.isfinite(axis).all() else np.zeros(1)
-    if not len(steps) or not ((steps > 0).all() or (steps < 0).all()):
-        raise FringeError(
-            f"'{name}' must list the position in mm of each {'column' if name == 'x' else 'row'}: "
-            "two or more numbers, rising or falling."
+    def to_xarray(self) -> Any:
+        """A Dataset of every map over the coordinates y and x, in mm. It needs xarray."""
+        maps = {
+            name: (
+                ("y", "x"),
+                self.field(name),
+                {"units": _stored_unit(name), "long_name": q.label},
+            )
+            for name, q in QUANTITIES.items()
+        }
+        axes = {"x": ("x", self.x, {"units": "mm"}), "y": ("y", self.y, {"units": "mm"})}
+        return map_files.optional("xarray").Dataset(
+            {**maps, "valid": (("y", "x"), self.valid)}, axes, self._attributes()
         )
-    return axis
+
+    def _attributes(self) -> dict[str, Any]:
+        return {
+            "measure": self.measure,
+            "window_mm": self.window,
+            "source": "simulated" if self.simulated else "measured",
+            "warnings": " ".join(self.warnings),
+        }
 
 
-def on_grid(name: str, values: ArrayLike, x: Array, y: Array) -> Array:
-    """The values as floats, if there is one for each grid point."""
-    array = _numbers(name, values)
-    if array.shape != (len(y), len(x)):
+def stored_quantities(quantities: Iterable[str]) -> list[str]:
+    """The maps that a file holds when these are asked for, in the order of `QUANTITIES`."""
+    names = {quantities} if isinstance(quantities, str) else set(quantities)
+    if not names or names - set(QUANTITIES):
         raise FringeError(
-            f"'{name}' has shape {array.shape}, but y and x need {(len(y), len(x))}: "
-            "one row for each y and one column for each x."
+            f"quantities is {sorted(names)}; choose one or more of {', '.join(QUANTITIES)}."
         )
-    return array
+    if names & set(_DERIVED):
+        names |= set(_STRAINS)
+    return [name for name in QUANTITIES if name in names]
+
+
+def _within(maps: Maps, name: str, valid: Array, outside: float) -> Array:
+    return np.where(valid, getattr(maps, name), outside)
+
+
+def _stored_unit(name: str) -> str:
+    return {"µm": "mm", "µm/m": "mm/mm"}.get(QUANTITIES[name].unit, QUANTITIES[name].unit)
+
+
+def load_maps(path: str | PathLike[str]) -> Maps:
+    """Read a maps file. It needs only x, y, u, v (mm) and valid; rows keep their order."""
+    names = (*_NEEDED, *_MEASURED, *_SETTINGS, "warnings", "zero_groups", "whole")
+    with map_files.read_arrays(path, names, "a maps file", "`biaxlab fringe`") as stored:
+        return _from_arrays(stored)
+
+
+def _from_arrays(stored: dict[str, Any]) -> Maps:
+    whole = bool(stored.get("whole", True))
+    needed = _NEEDED if whole else ("x", "y", "valid")
+    if missing := [name for name in needed if name not in stored]:
+        raise FringeError(
+            f"it has no {', '.join(map(repr, missing))}; a maps file needs {', '.join(needed)}."
+        )
+    if whole:
+        bare = Maps.from_displacements(*(stored[name] for name in _NEEDED))
+    else:
+        x, y = as_axis("x", stored["x"]), as_axis("y", stored["y"])
+        bare = Maps(x, y, on_grid("valid", stored["valid"], x, y) > 0, {})
+    fields = dict(bare._sources)
+    for name in _MEASURED if whole else ("u", "v", *_MEASURED):
+        if name in stored:
+            fields[name] = np.where(bare.valid, on_grid(name, stored[name], bare.x, bare.y), np.nan)
+    if "zero_groups" in stored:
+        groups = on_grid("zero_groups", stored["zero_groups"], bare.x, bare.y)
+        # A file whose mask was edited may have valid pixels with no group.
+        if ((groups >= 1) & (groups <= groups.size))[bare.valid].all():
+            fields["zero_groups"] = np.where(bare.valid, groups, 0).astype(np.int32)
+    # Files that name no measure are from fringes if they have a grating, or else from elsewhere.
+    settings: dict[str, Any] = {"measure": bare.measure, "grid": bare.grid}
+    if np.isfinite(stored.get("grating", np.nan)):
+        settings = {}
+    settings |= {name: stored[name] for name in _SETTINGS if name in stored}
+    notes = [str(text) for text in np.ravel(stored.get("warnings", ()))]
+    return Maps(bare.x, bare.y, bare.valid, fields, warnings=notes, **settings)
 
 
 def _slope(values: Array, positions: Array, axis: int) -> Array:

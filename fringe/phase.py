@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fringe import _diagnosis as diagnosis
+from fringe._arrays import Array
 from fringe._compiled import RADIAN
 from fringe._demodulate import demodulate, to_codes
 from fringe._frames import Sample, as_mask, as_stack, full_scale, quantile, sample_pixels
@@ -18,7 +19,6 @@ from fringe._noise import despeckle, lit_pixels, phase_noise, riddled
 from fringe._step_fit import Draw, fit_steps, usual_steps
 from fringe._stepping import STEP, Stepping, noise_gain, sinusoid, solve, solver
 from fringe.errors import FringeError, FringeWarning
-from fringe.maps import Array
 
 Degrees = float | Sequence[float] | Array
 Steps = Literal["auto"] | Degrees

@@ -1,9 +1,11 @@
 """Pictures of maps, with units and a scale. Nothing here needs pyplot or a screen."""
 
+import io
 import threading
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,10 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
+from fringe._arrays import Array
 from fringe.errors import FringeError
 from fringe.map_files import PICTURE_SOFTWARE, whole_file
-from fringe.maps import Array, Maps
-from fringe.quantities import QUANTITIES, Quantity
+from fringe.quantities import MEASURES, QUANTITIES, Quantity
 
 __all__ = ["draw_map", "draw_values", "maps_figure", "save_picture"]
 
@@ -24,6 +26,20 @@ HALF_TURNS = {"phase_u": np.pi, "phase_v": np.pi, "principal_angle": 90.0}  # of
 
 _MASKED = "0.72"
 _OVERVIEW = ("phase_u", "u", "exx", "phase_v", "v", "eyy", "gxy", "equivalent", "eyy_uncertainty")
+
+
+class Drawable(Protocol):
+    """What a picture needs of `fringe.Maps`."""
+
+    x: Array
+    y: Array
+    pixel_size: float
+    window: float
+    grating: float
+    measure: str
+    simulated: bool
+
+    def field(self, quantity: str) -> Array: ...
 
 
 def colour_limits(values: Array, signed: bool) -> tuple[float, float]:
@@ -39,7 +55,7 @@ def colour_limits(values: Array, signed: bool) -> tuple[float, float]:
 
 def draw_map(
     ax: Axes,
-    maps: Maps,
+    maps: Drawable,
     quantity: str,
     *,
     limits: tuple[float, float] | None = None,
@@ -48,7 +64,8 @@ def draw_map(
 ) -> AxesImage:
     """Draw one of `fringe.QUANTITIES` on axes in mm, y up, with invalid pixels grey.
 
-    `limits` are in the unit shown. Arrows on the colour bar mark values beyond them.
+    `limits` are the colour range, in the unit shown. Arrows on the colour bar mark values beyond
+    them. Returns the image that was drawn.
     """
     values = maps.field(quantity)
     half_turn = HALF_TURNS.get(quantity)
@@ -108,7 +125,9 @@ def draw_values(
     return image
 
 
-def maps_figure(maps: Maps, *, quantities: Sequence[str] | None = None, title: str = "") -> Figure:
+def maps_figure(
+    maps: Drawable, *, quantities: Sequence[str] | None = None, title: str = ""
+) -> Figure:
     """A page of maps; by default the phase, displacement and strains that were measured."""
     if quantities is None:
         quantities = [name for name in _OVERVIEW if np.isfinite(maps.field(name)).any()]
@@ -122,14 +141,17 @@ def maps_figure(maps: Maps, *, quantities: Sequence[str] | None = None, title: s
         draw_map(figure.add_subplot(rows, columns, place), maps, quantity)
     notes = [title, "SIMULATED DATA" if maps.simulated else "", f"pixel {maps.pixel_size:.4g} mm"]
     if np.isfinite(maps.window):
-        notes.append(f"strain window {maps.window:g} mm")
+        notes.append(f"window {maps.window:g} mm")
+    notes.append(MEASURES[maps.measure])
     if np.isfinite(maps.grating):
         notes.append(f"grating {maps.grating:g} lines/mm")
-    figure.suptitle("  ·  ".join(filter(None, [*notes, "grey: masked"])), parse_math=False)
+    figure.suptitle(
+        "  ·  ".join(filter(None, [*notes, "grey: masked"])), parse_math=False, wrap=True
+    )
     return figure
 
 
-def save_picture(maps: Maps, path: str | PathLike[str], *, title: str = "") -> None:
+def save_picture(maps: Drawable, path: str | PathLike[str], *, title: str = "") -> None:
     """Write `maps_figure` in the format that the name ends in: .png, .pdf or .svg."""
     kind = Path(path).suffix.lower()[1:]
     if kind not in ("png", "pdf", "svg"):
@@ -137,3 +159,13 @@ def save_picture(maps: Maps, path: str | PathLike[str], *, title: str = "") -> N
     mark = {"Software" if kind == "png" else "Creator": PICTURE_SOFTWARE}
     with DRAWING, whole_file(path) as file:
         maps_figure(maps, title=title).savefig(file, format=kind, dpi=100, metadata=mark)
+
+
+def thumbnail(maps: Drawable) -> bytes:
+    """A small PNG of the strains that were measured, for a notebook."""
+    measured = [name for name in QUANTITIES if np.isfinite(maps.field(name)).any()]
+    picture = io.BytesIO()
+    with DRAWING:
+        shown = [name for name in ("exx", "eyy", "gxy") if name in measured] or measured[:3]
+        maps_figure(maps, quantities=shown or ["eyy"]).savefig(picture, format="png", dpi=65)
+    return picture.getvalue()

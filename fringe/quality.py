@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fringe import _diagnosis as diagnosis
+from fringe._arrays import Array, label_regions
 from fringe._carrier import spectral_peak
 from fringe._compiled import FRINGE
 from fringe._frames import as_stack, full_scale, positive
 from fringe._paths import Frames, continuous_paths
 from fringe.errors import FringeError
-from fringe.maps import Array, label_regions
 from fringe.phase import Degrees, Steps, wrapped_phase
 
 _TILE = 96  # px

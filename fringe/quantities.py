@@ -33,3 +33,9 @@ QUANTITIES: dict[str, Quantity] = {
     "eyy_uncertainty": _strain("Uncertainty of εyy", signed=False),
     "gxy_uncertainty": _strain("Uncertainty of γxy", signed=False),
 }
+
+MEASURES: dict[str, str] = {
+    "spatial": "spatial strain (extension over the loaded length)",
+    "engineering": "engineering strain",
+    "true": "true strain",
+}

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from fringe._arrays import Array
 from fringe.elastic import Elastic, Plane, require_positive
 from fringe.errors import FringeError
 from fringe.hybrid._boundary import boundary_displacements
@@ -28,7 +29,7 @@ from fringe.hybrid._outline import (
     trace,
 )
 from fringe.map_files import whole_file
-from fringe.maps import Array, Maps
+from fringe.maps import Maps
 from fringe.zones import Line, Zone
 
 _STRAINS = ("exx", "eyy", "gxy")

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from fringe._arrays import Array
 from fringe.elastic import require_positive
 from fringe.errors import FringeError
-from fringe.maps import Array, Maps
+from fringe.maps import Maps
 from fringe.zones._shapes import values_of
 
 BASE_LENGTH = 0.28  # mm, as Boroński used

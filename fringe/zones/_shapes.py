@@ -8,8 +8,9 @@ from matplotlib.path import Path
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from fringe._arrays import Array, on_grid
 from fringe.errors import FringeError
-from fringe.maps import Array, Maps, on_grid
+from fringe.maps import Maps
 
 Point = tuple[float, float]
 

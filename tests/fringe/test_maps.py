@@ -86,3 +86,65 @@ def test_a_bad_file_is_named(tmp_path, change, message):
     np.savez(tmp_path / "bad.npz", **{k: v for k, v in arrays.items() if v is not None})
     with pytest.raises(fringe.FringeError, match=f"bad.npz.*{message}"):
         fringe.load_maps(tmp_path / "bad.npz")
+
+
+def plate(gap, step=(0.0, 0.0), turn=0.0):
+    """Stretched by 0.2 % along y and turned, with a strip masked and the part above it shifted."""
+    x, y = np.meshgrid(np.arange(90) * 0.01, np.arange(70)[::-1] * 0.01)
+    moved = (x + 1.002j * y) * np.exp(1j * np.radians(turn)) - (x + 1j * y)
+    moved += (y > 0.35) * (step[0] + 1j * step[1])
+    maps = fringe.Maps.from_displacements(x, y, moved.real, moved.imag, np.abs(y - 0.35) > gap)
+    maps.grating = 1200
+    return maps
+
+
+def test_a_gauge_reads_engineering_strain_across_lost_grating_and_ignores_rotation():
+    maps = plate(0.025, step=(-2 / 2400, 7 / 2400), turn=2.0)
+    along = maps.gauge((0.403, 0.1), (0.403, 0.6))
+    assert (along.length, along.extension) == pytest.approx((0.5, 0.001))
+    assert along.sliding == pytest.approx(0.501 * np.sin(np.radians(2)))
+    assert maps.gauge((0.1, 0.1), (0.7, 0.1)).strain == pytest.approx(0, abs=1e-9)
+    zeroed = plate(0.025, step=(0, 7 / 2400)).zeroed((0.2, 0.5))
+    assert np.allclose((zeroed.v - 0.002 * (maps.y[:, None] - 0.5))[maps.valid], 0, atol=1e-9)
+
+
+def test_islands_across_a_crack_share_no_zero_unless_the_gap_is_called_solid():
+    maps = plate(0.025, step=(0, 7.4 / 2400))
+    with pytest.raises(fringe.FringeError, match="share no zero"):
+        maps.gauge((0.4, 0.1), (0.4, 0.6))
+    with pytest.raises(fringe.FringeError, match="masked pixel"):
+        maps.gauge((0.4, 0.1), (0.4, 0.35))
+    assert "cut off" in maps.zeroed((0.2, 0.5)).warnings[0]
+    joined = maps.joined(np.ones(maps.valid.shape))
+    assert joined.gauge((0.4, 0.1), (0.4, 0.6)).strain == pytest.approx(0.002)
+
+
+@pytest.mark.parametrize("scattered", [False, True])
+def test_a_table_of_points_keeps_its_hole_and_its_crack(scattered):
+    rng = np.random.default_rng(0)
+    x, y = rng.permutation(np.mgrid[:60, :50].reshape(2, -1) * 0.1, axis=1)
+    if scattered:
+        x, y = rng.uniform(0, (6, 5), (3000, 2)).T
+    v = 0.002 * y + 0.02 * np.sign(y - 1.05) * np.sqrt(np.maximum(2 - x, 0))
+    maps = fringe.Maps.from_points(x, y, 0.001 * x, np.where(np.hypot(x - 4, y - 3) > 1, v, np.nan))
+    x, y = np.meshgrid(maps.x, maps.y)
+    assert not maps.valid[np.hypot(x - 4, y - 3) < 0.85].any()
+    assert maps.valid[np.hypot(x - 4, y - 3) > 1.2].mean() > 0.88
+    assert np.allclose(maps.eyy[(x > 2.4) & np.isfinite(maps.eyy)], 0.002)
+    faces = np.abs(maps.v - 0.002 * y) - 0.02 * np.sqrt(np.maximum(2 - x, 0))
+    assert np.mean(np.abs(faces[maps.valid & (x < 1.5) & (np.abs(y - 1.05) < 0.2)]) < 1e-3) > 0.9
+
+
+def test_only_the_chosen_maps_are_stored(tmp_path):
+    strained(0.001, 0.003, 0.004).save(tmp_path / "m.npz", quantities=["eyy", "u"])
+    again = fringe.load_maps(tmp_path / "m.npz")
+    assert np.allclose(again.eyy, 0.003)
+    assert np.isnan([again.exx, again.v]).all()
+    assert again.measure == "engineering"
+
+
+def test_maps_in_a_notebook():
+    maps = strained(0.001, 0.003, 0.004)
+    assert maps._repr_png_().startswith(b"\x89PNG")
+    assert np.allclose(maps.to_pandas(every=np.int64(2))["eyy (mm/mm)"], [0.003] * 12)
+    assert float(maps.to_xarray().v.sel(x=1, y=2)) == pytest.approx(0.006)
