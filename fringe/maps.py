@@ -289,7 +289,7 @@ class Maps:
         return reading(span, moved, float(np.sqrt(variance)), loaded=self.grid == "loaded")
 
     def masked(self, mask: ArrayLike) -> "Maps":
-        """A copy that is valid only where `mask` (rows, columns) is true, and otherwise the same."""
+        """A copy that is valid only where `mask` (rows, columns) is true."""
         valid = self.valid & (on_grid("mask", mask, self.x, self.y) > 0)
         fields: dict[str, Source] = {
             name: partial(_within, self, name, valid, np.nan)

@@ -130,21 +130,21 @@ def _check_outputs(out: Path, csv: Path | None, inputs: list[Path]) -> Path:
     """The picture's name. Refuses, before any work, to write where something would be lost."""
     from fringe.map_files import check_target, is_own_picture
 
+    picture = out.with_suffix(".png")
+    for path in filter(None, (out, picture, csv)):
+        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+            raise InputError(f"{path} is an input and would be overwritten; choose another name.")
     for flag, path, suffix in (("--out", out, ".npz"), ("--csv", csv, ".csv")):
         if path:
             check_target(path)
             if path.suffix.lower() != suffix:
                 raise InputError(f"{flag} is {path}; end its name in {suffix}.")
-    picture = out.with_suffix(".png")
-    check_target(picture)
-    for path in filter(None, (out, picture, csv)):
-        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-            raise InputError(f"{path} is an input and would be overwritten; choose another name.")
-    if picture.exists() and not is_own_picture(picture):
+    if picture.is_file() and not is_own_picture(picture):
         raise InputError(
             f"The maps' picture would overwrite {picture}, which biaxlab did not draw; choose "
             "another name for --out."
         )
+    check_target(picture)
     return picture
 
 
