@@ -39,8 +39,8 @@ class InstronAxis:
     def __init__(self, exchange: Exchange, *, ask_limits: bool = True) -> None:
         self.exchange = exchange
         self.name = exchange.name
-        self._ask_limits = ask_limits
-        self._has_told_limits = False
+        self.ask_limits = ask_limits
+        self._tells_limits: bool | None = None  # not known until it has been asked
         self._written: dict[str, str] = {}  # by query: the setting that was last sent
 
     def status(self) -> FrameStatus:
@@ -52,17 +52,17 @@ class InstronAxis:
 
         One that leaves the first such query unanswered is not asked again.
         """
-        if not self._ask_limits:
+        if not self.ask_limits or self._tells_limits is False:
             return None
-        if self._has_told_limits:
+        if self._tells_limits:
             return self.exchange.numbers(b"Q383,0")[0] == 1
         spoilt = self.exchange.bad_replies
         try:
             reply = self.exchange.numbers(b"Q383,0", tries=2)
         except UnansweredQuery:
-            self._ask_limits, self.exchange.bad_replies = False, spoilt
+            self._tells_limits, self.exchange.bad_replies = False, spoilt
             return None
-        self._has_told_limits = True
+        self._tells_limits = True
         return reply[0] == 1
 
     def specimen_protect(self) -> bool:

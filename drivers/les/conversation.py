@@ -37,10 +37,10 @@ class Conversation:
         self._traffic.sent(message := command.encode("cp1252"))
         self._link.write(message)
 
-    def ask(self, query: str, pattern: str) -> str:
-        """The first group of `pattern` in the reply. The query is repeated if need be."""
+    def ask(self, query: str, pattern: str, *, attempts: int = ATTEMPTS) -> str:
+        """The first group of `pattern` in the reply. The query is sent up to `attempts` times."""
         trouble = "no reply"
-        for _ in range(ATTEMPTS):
+        for _ in range(attempts):
             with suppress(LinkTimeout):
                 if self._in_step or self._recover():
                     self._in_step = False
@@ -57,6 +57,7 @@ class Conversation:
         )
 
     def close(self) -> None:
+        """Close the link."""
         self._link.close()
 
     def _read(self) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.les.camera import Frame, Pixels, grey
+from drivers.traffic import Traffic
 
 SUFFIXES = {".bmp", ".jpeg", ".jpg", ".npy", ".png", ".tif", ".tiff"}
 WRITING_LIMIT = 2.0  # s that a new file may stay unreadable
@@ -27,12 +28,14 @@ class FolderCamera:
         self._folder = folder
         self._clock = clock
         self._latency = latency
+        self._traffic = Traffic("the camera", clock)
         self._known: set[Path] = set()
         self._queue: deque[Path] = deque()
         self._look()
         self._recorded = set(self._queue)
 
     def poll(self) -> Frame | None:
+        """The next image as a frame, or None if there is none yet."""
         if not self._queue:
             self._look()
         if not self._queue:
@@ -51,12 +54,15 @@ class FolderCamera:
         if image is None:
             raise DeviceError(f"{path} is not a readable image. Take it out of the folder.")
         taken = self._clock.now() - (0.0 if recorded else age + self._latency)
+        self._traffic.received(f"{path}, taken at {taken:.4f} s")
         return Frame(taken, grey(image, str(path)))
 
     def set_exposure(self, seconds: float) -> float:
+        """NaN: a folder has no exposure to set."""
         return math.nan
 
     def close(self) -> None:
+        """Forget the images not yet handed over."""
         self._queue.clear()
 
     def _look(self) -> None:

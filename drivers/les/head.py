@@ -57,6 +57,7 @@ class Head:
         """Close the piezo's loop, and home whatever these paths need that is not yet homed."""
         drives = [address for path in paths for address in self.paths[path].drives]
         self.selected = None
+        self.piezo.check_unit()
         self.piezo.close_loop()
         self._piezo_middle = sum(self.piezo.travel()) / 2
         self.stages.make_ready([self.selector, *drives])

@@ -23,6 +23,7 @@ IDENTITY = ("*IDN?", r"([ -~]*[A-Za-z][ -~]*,[ -~]*)")
 SYNTAX = ("CSV?", r"(\d\.\d)")
 SETTLING_LIMIT = 2.0  # s
 TOLERANCE = 0.02  # µm
+MICROMETRES = r"(?i)(u|Â?µ|Î¼)m|micro(n|met(er|re))s?"  # µ comes in cp1252 or in UTF-8
 
 
 class Piezo:
@@ -34,20 +35,40 @@ class Piezo:
         self.axis = axis
 
     def identity(self) -> str:
+        """The maker, model and firmware, as the controller gives them."""
         return self._talk.ask(*IDENTITY)
 
+    def check_unit(self) -> bool:
+        """Raise DeviceError unless positions are in µm. Returns False if this model cannot say."""
+        try:
+            unit = self._talk.ask(
+                f"PUN? {self.axis}", rf"{re.escape(self.axis)}=\s*([A-Za-zÂµÎ¼]+)", attempts=3
+            )
+        except DeviceError:
+            self._error()  # "unknown command"; it raises in turn if the controller is not there
+            return False
+        if not re.fullmatch(MICROMETRES, unit):
+            raise DeviceError(
+                f"The piezo's axis {self.axis} moves in {unit}, not in µm. Check les.piezo.axis, "
+                "or set the axis to µm with its maker's software."
+            )
+        return True
+
     def travel(self) -> tuple[float, float]:
+        """The lowest and highest position, in µm."""
         return float(self._value("TMN?")), float(self._value("TMX?"))
 
     def position(self) -> float:
+        """Where it is now, in µm."""
         return float(self._value("POS?"))
 
     def close_loop(self) -> None:
+        """Switch the servo on."""
         self._error()  # an earlier user's
         self._command(f"SVO {self.axis} 1")
 
     def move(self, target: float) -> None:
-        """Go there, and return once the piezo has settled."""
+        """Go to `target`, in µm, and return once the piezo has settled."""
         self._command(f"MOV {self.axis} {target:.5f}")
         for _ in self._waiter.attempts(SETTLING_LIMIT, every=0.004):
             # The position too, since a lost reply to ERR? takes the error with it.
@@ -59,6 +80,7 @@ class Piezo:
         )
 
     def close(self) -> None:
+        """Close the link."""
         self._talk.close()
 
     def _value(self, query: str, pattern: str = NUMBER) -> str:

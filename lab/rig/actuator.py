@@ -23,7 +23,11 @@ EXPECTED: dict[Axis, dict[Mode, Transducer]] = {
 
 
 class Actuator:
-    """`scales` is each usable channel's full scale. Strain needs a transducer and a specimen."""
+    """One `axis`, reached through `driver` and described by the rig file's `settings`.
+
+    `scales` is each usable channel's full scale, and `datum` the reading that counts as zero, both
+    in the channel's unit. Strain needs a transducer and a `specimen`.
+    """
 
     def __init__(
         self,
@@ -52,16 +56,20 @@ class Actuator:
 
     @property
     def channels(self) -> dict[str, Mode]:
+        """The name of each usable channel, and the control mode that it serves."""
         return {CHANNELS[self.axis][mode]: mode for mode in self.scales}
 
     def read(self, mode: Mode) -> float:
+        """What the channel of `mode` reads now, in its unit and from its datum."""
         return self.driver.feedback(self.numbers[mode]) * self.scales[mode] - self.datum[mode]
 
     def take_control(self, mode: Mode) -> None:
+        """Transfer control to `mode`, and read that back."""
         self.driver.transfer_control(self.numbers[mode])
         self.mode = mode
 
     def prepare_ramp(self, mode: Mode, value: float, seconds: float) -> None:
+        """Set a ramp in `mode` to `value`, in the channel's unit, lasting `seconds`."""
         fraction = (value + self.datum[mode]) / self.scales[mode]
         self.driver.prepare_ramp(self.numbers[mode], fraction, seconds)
 

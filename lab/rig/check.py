@@ -2,12 +2,13 @@
 
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from os import PathLike
 from typing import NamedTuple
 
-from drivers.errors import DeviceError
-from lab.channels import CHANNELS, UNITS
+from drivers.errors import DeviceError, UnansweredQuery
+from lab.channels import CHANNELS, UNITS, Mode
 from lab.rig.actuator import EXPECTED, Actuator
 from lab.rig.connection import Rig, open_rig
 from lab.rig.les import check_les
@@ -15,6 +16,8 @@ from lab.rig.settings import RigFile, TorsionSettings
 
 
 class Finding(NamedTuple):
+    """What was found of one `item` of a `device`, and whether a test could start with it so."""
+
     device: str
     item: str
     ok: bool
@@ -39,45 +42,84 @@ def check_rig(rig: "str | PathLike[str] | RigFile | Rig") -> list[Finding]:
 
 
 def _check_axis(actuator: Actuator) -> Iterator[tuple[str, bool, str]]:
-    driver, exchange = actuator.driver, actuator.driver.exchange
-    trips = []
+    checks: dict[str, Callable[[Actuator], tuple[bool, str]]] = {
+        "link": _check_link,
+        "hydraulics": _check_hydraulics,
+        "limits": _check_limits,
+        "specimen protect": _check_protection,
+        "generator": _check_generator,
+        "control": _check_control,
+    }
+    for mode in EXPECTED[actuator.axis]:
+        checks[CHANNELS[actuator.axis][mode]] = partial(_check_channel, mode=mode)
+    for item, check in checks.items():
+        try:
+            yield item, *check(actuator)
+        except UnansweredQuery as error:  # the link works, so the rest can still be asked
+            yield item, False, str(error)
+
+
+def _check_link(actuator: Actuator) -> tuple[bool, str]:
+    exchange, trips = actuator.driver.exchange, []
     for _ in range(10):
-        status = driver.status()
+        actuator.driver.controlling_channel()
         trips.append(exchange.received - exchange.sent)
-    yield (
-        "link",
-        True,
-        f"{actuator.settings.resource}, {1000 * statistics.median(trips):.1f} ms a query",
+    return True, f"{actuator.settings.resource}, {1000 * statistics.median(trips):.1f} ms a query"
+
+
+def _check_hydraulics(actuator: Actuator) -> tuple[bool, str]:
+    status = actuator.driver.status()
+    return not status.problem, f"{status.problem or 'healthy'} (word {status.word})"
+
+
+def _check_limits(actuator: Actuator) -> tuple[bool, str]:
+    armed = actuator.driver.limits_armed()
+    if armed is not None:
+        return armed, "armed" if armed else "not armed: set and arm them at the controller"
+    if not actuator.driver.ask_limits:
+        return True, "not asked (Q383,0): the operator confirms them at each start"
+    return False, (
+        "not known: the controller gives no reply to Q383,0. The operator can confirm them at "
+        "each start; set link.ask_limits = false so that the query is no longer sent"
     )
-    yield "hydraulics", not status.problem, f"{status.problem or 'healthy'} (word {status.word})"
-    armed = driver.limits_armed()
-    yield "limits", armed, "armed" if armed else "not armed: set and arm them at the controller"
-    yield "specimen protect", True, "on" if driver.specimen_protect() else "off"
+
+
+def _check_protection(actuator: Actuator) -> tuple[bool, str]:
+    try:
+        return True, "on" if actuator.driver.specimen_protect() else "off"
+    except UnansweredQuery:
+        return True, "not known: the controller gives no reply to Q44, which no test needs"
+
+
+def _check_generator(actuator: Actuator) -> tuple[bool, str]:
+    driver = actuator.driver
     generator = driver.generator()
     counter = f"counter at {driver.quarters() / 4:g} of {driver.preset() / 4:g} cycles"
-    yield "generator", generator.at_rest, f"{generator.name.lower()}; {counter}"
+    return generator.at_rest, f"{generator.name.lower()}; {counter}"
+
+
+def _check_control(actuator: Actuator) -> tuple[bool, str]:
     modes = {number: mode for mode, number in actuator.numbers.items()}
-    controlling = driver.controlling_channel()
-    yield "control", True, f"channel {controlling} ({modes.get(controlling, 'not in the file')})"
-    for mode, expected in EXPECTED[actuator.axis].items():
-        name, number = CHANNELS[actuator.axis][mode], actuator.numbers[mode]
-        found = driver.transducer(number)
-        if found != expected:
-            yield name, True, f"not available: channel {number} is {found}"
-            continue
-        reported, settings = driver.full_scale(number), actuator.settings
-        reads = f"reads {100 * driver.feedback(number):+.2f} %"
-        if isinstance(settings, TorsionSettings):
-            given = settings.twist_full_scale if mode == "strain" else settings.ranges()[mode]
-            unit = "N·m" if mode == "load" else "deg"
-            yield name, *_compare_rotary(given, reported, unit, reads)
-        elif mode == "strain":
-            yield name, True, f"full scale {1000 * reported:g} mm of extension; {reads}"
-        else:
-            scale, planned = actuator.scales[mode], settings.ranges()[mode]
-            detail = f"full scale {scale:g} {UNITS[name]}, rig file {planned:g}; {reads}"
-            fits = planned <= scale * 1.001
-            yield name, fits, detail if fits else f"{detail}. Lower the rig file's figure"
+    controlling = actuator.driver.controlling_channel()
+    return True, f"channel {controlling} ({modes.get(controlling, 'not in the file')})"
+
+
+def _check_channel(actuator: Actuator, *, mode: Mode) -> tuple[bool, str]:
+    driver, settings, number = actuator.driver, actuator.settings, actuator.numbers[mode]
+    if (found := driver.transducer(number)) != EXPECTED[actuator.axis][mode]:
+        return True, f"not available: channel {number} is {found}"
+    reported = driver.full_scale(number)
+    reads = f"reads {100 * driver.feedback(number):+.2f} %"
+    if isinstance(settings, TorsionSettings):
+        given = settings.twist_full_scale if mode == "strain" else settings.ranges()[mode]
+        return _compare_rotary(given, reported, "N·m" if mode == "load" else "deg", reads)
+    if mode == "strain":
+        return True, f"full scale {1000 * reported:g} mm of extension; {reads}"
+    scale, planned = actuator.scales[mode], settings.ranges()[mode]
+    unit = UNITS[CHANNELS[actuator.axis][mode]]
+    detail = f"full scale {scale:g} {unit}, rig file {planned:g}; {reads}"
+    fits = planned <= scale * 1.001
+    return fits, detail if fits else f"{detail}. Lower the rig file's figure"
 
 
 def _compare_rotary(

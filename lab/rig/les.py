@@ -5,12 +5,21 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    model_validator,
+)
 
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.links import Link, SerialLink
-from lab.files.toml_files import KeyProblem
+from drivers.plugins import CAMERAS, load_plugin, plugin_names
+from lab.files.toml_files import KeyProblem, suggest
 from lab.quantities import Duration, InUnit, Length, format_quantity
 
 if TYPE_CHECKING:
@@ -24,19 +33,30 @@ _Pixels = Annotated[StrictInt, Field(ge=32, le=16384)]
 _Port = Annotated[str, Field(min_length=1)]
 _PerLength = Annotated[float, InUnit("1/mm")]
 _CAMERA_KEYS = {  # those each kind needs, and those it may have
-    "opencv": ({"device"}, {"latency"}),
+    "opencv": ({"device"}, {"latency", "backend"}),
     "genicam": ({"producer"}, {"device", "latency"}),
     "folder": ({"folder"}, {"latency"}),
     "loopback": ({"port"}, set()),
 }
+_PLUGIN_CAMERA_KEYS: tuple[set[str], set[str]] = (set(), {"device", "latency", "options"})
 
 
 class _Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
+def _camera_kind(kind: str) -> str:
+    if kind not in _CAMERA_KEYS and kind not in (offered := plugin_names(CAMERAS)):
+        raise ValueError(
+            f'there is no camera of kind "{kind}"; {suggest(kind, [*_CAMERA_KEYS, *offered])}'
+        )
+    return kind
+
+
 class CameraSettings(_Table):
-    kind: Literal["opencv", "genicam", "folder", "loopback"]
+    """`size` is (columns, rows), and `latency` in s. `options` go to another package's camera."""
+
+    kind: Annotated[str, AfterValidator(_camera_kind)]
     size: tuple[_Pixels, _Pixels]
     bits: Literal[8, 10, 12, 14, 16] = 8
     device: Annotated[StrictInt, Field(ge=0)] | str = 0
@@ -44,10 +64,12 @@ class CameraSettings(_Table):
     folder: Path = Path()
     port: Annotated[StrictInt, Field(ge=1, le=65535)] = 1
     latency: Annotated[Duration, Field(ge=0, le=1.5)] | None = None
+    backend: Literal["auto", "any", "dshow", "msmf", "v4l2"] = "auto"
+    options: dict[str, Any] = {}
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        needed, optional = _CAMERA_KEYS[self.kind]
+        needed, optional = _CAMERA_KEYS.get(self.kind, _PLUGIN_CAMERA_KEYS)
         for key in sorted(needed - self.model_fields_set):
             raise KeyProblem(key, f'missing; a camera of kind "{self.kind}" needs it')
         for key in sorted(self.model_fields_set - needed - optional - {"kind", "size", "bits"}):
@@ -227,14 +249,27 @@ def _stage_link(settings: LesSettings) -> Link:
 def _open_camera(camera: CameraSettings, clock: Clock) -> "Camera":
     from drivers.les import FolderCamera, GenicamCamera, LoopbackCamera, OpenCvCamera
 
-    lag = {} if camera.latency is None else {"latency": camera.latency}
+    lag: dict[str, Any] = {} if camera.latency is None else {"latency": camera.latency}
     if camera.kind == "opencv":
-        return OpenCvCamera(camera.device, clock, size=camera.size, bits=camera.bits, **lag)
+        return OpenCvCamera(
+            camera.device, clock, size=camera.size, bits=camera.bits, backend=camera.backend, **lag
+        )
     if camera.kind == "genicam":
         return GenicamCamera(camera.producer, camera.device, clock, bits=camera.bits, **lag)
     if camera.kind == "folder":
         return FolderCamera(camera.folder, clock, **lag)
-    return LoopbackCamera(camera.port, clock)
+    if camera.kind == "loopback":
+        return LoopbackCamera(camera.port, clock)
+    make = load_plugin(CAMERAS, camera.kind)
+    given = {key: getattr(camera, key) for key in {"device", "latency"} & camera.model_fields_set}
+    try:
+        opened: Camera = make(clock, size=camera.size, bits=camera.bits, **given, **camera.options)
+    except Exception as error:  # another package may raise anything
+        raise DeviceError(
+            f'The camera of kind "{camera.kind}" cannot be opened ({error}). Check its cable, and '
+            "les.camera.options against its package's manual."
+        ) from error
+    return opened
 
 
 def _piezo(settings: LesSettings, link: Link, waiter: "Waiter") -> "Piezo":
@@ -276,9 +311,10 @@ def _check_piezo(settings: LesSettings, clock: Clock) -> Iterator[Finding]:
 
     with closing(_piezo(settings, _piezo_link(settings), Waiter(clock))) as piezo:
         yield "piezo", True, piezo.identity()
+        doubt = "" if piezo.check_unit() else ". No reply to PUN?: see that its unit is µm"
         (low, high), needed = piezo.travel(), 3000 * settings.piezo.travel_per_fringe
         detail = f"at {piezo.position():.3f} of {low:g} to {high:g} µm; {needed:.2f} µm is needed"
-        yield "piezo travel", high - low >= needed, detail
+        yield "piezo travel", high - low >= needed, detail + doubt
 
 
 def _check_stages(settings: LesSettings, clock: Clock) -> Iterator[Finding]:

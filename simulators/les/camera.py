@@ -89,9 +89,9 @@ class CameraServer(LoopbackServer):
                 connection.sendall(reply)
 
     def _answer(self, letter: bytes, value: float) -> bytes:
-        if letter == b"E" and value > 0:
-            return struct.pack("<dHH", self._camera.set_exposure(value), 0, 0)
         asked = self._clock.now()
+        if letter == b"E" and value > 0:
+            return struct.pack("<ddHH", asked, self._camera.set_exposure(value), 0, 0)
         if letter != b"F" or (frame := self._camera.poll()) is None:
-            return struct.pack("<dHH", 0.0, 0, 0)
-        return struct.pack("<dHH", asked - frame.time, *frame.pixels.shape) + frame.pixels.tobytes()
+            return struct.pack("<ddHH", asked, 0.0, 0, 0)
+        return struct.pack("<ddHH", asked, frame.time, *frame.pixels.shape) + frame.pixels.tobytes()

@@ -70,3 +70,25 @@ def test_silence_ends_in_a_plain_error():
         pytest.raises(DeviceError, match=r"piezo gave no reply to POS\? 1. Check"),
     ):
         piezo.position()
+
+
+@pytest.mark.parametrize("unit", ["µm", "UM", "Âµm", "Î¼m", "micron"])
+def test_micrometres_however_they_are_spelt(unit):
+    with expecting(Piezo, ("PUN? 1", f"1={unit}")) as piezo:
+        assert piezo.check_unit()
+
+
+@pytest.mark.parametrize("unit", ["mm", "nm", "µrad"])
+def test_another_unit_is_refused(unit):
+    with (
+        expecting(Piezo, ("PUN? 1", f"1={unit}")) as piezo,
+        pytest.raises(DeviceError, match=f"moves in {unit}, not in µm"),
+    ):
+        piezo.check_unit()
+
+
+def test_a_model_that_cannot_name_its_unit_is_left_without_an_error():
+    asked, markers = ("PUN? 1",), (("*IDN?", NAME), ("CSV?", "2.0"))
+    exchange = asked, markers[0], asked, markers[1], asked, markers[0], ("ERR?", "2")
+    with expecting(Piezo, *exchange) as piezo:
+        assert not piezo.check_unit()
