@@ -81,3 +81,53 @@ def gate_turns(values: Array, gate: float, kept: NDArray[np.intp]) -> int:  # pr
             count += 1
     kept[count] = high if direction > 0 else low
     return count + 1
+
+
+@njit(cache=True, nogil=True)
+def pair_turns(turns: Array) -> NDArray[np.intp]:  # pragma: no cover
+    """The two tips of each rainflow cycle, of turns that begin and end at the highest one."""
+    stack = np.empty(len(turns), np.intp)
+    tips = np.empty((len(turns) // 2, 2), np.intp)
+    top = found = 0
+    for at in range(len(turns)):
+        while top >= 2:
+            newer, older = stack[top - 1], stack[top - 2]
+            if abs(turns[at] - turns[newer]) < abs(turns[newer] - turns[older]):
+                break
+            tips[found, 0], tips[found, 1] = older, newer
+            found += 1
+            top -= 2
+        stack[top] = at
+        top += 1
+    return tips[:found]
+
+
+@njit(cache=True, nogil=True)
+def follow_strain(
+    strain: Array, constants: Array, moduli: Array, rates: Array
+) -> Array:  # pragma: no cover
+    """Uniaxial stress of a Chaboche material with Ohno and Wang's recovery, from the virgin state.
+
+    `constants` are Young's modulus, the elastic limit, and Voce's Q and b.
+    """
+    modulus, first_limit, growth, pace = constants[0], constants[1], constants[2], constants[3]
+    stress, back = np.empty(len(strain)), np.zeros(len(moduli))
+    plastic = accumulated = 0.0
+    for at in range(len(strain)):
+        radius = first_limit + growth * (1 - np.exp(-pace * accumulated))
+        over = modulus * (strain[at] - plastic) - back.sum()
+        sign, excess = np.sign(over), abs(over) - radius
+        # Each pass flows until the stress is met, or until one more back stress saturates.
+        while excess > 1e-9:
+            slope, step = modulus, np.inf
+            for i in range(len(back)):
+                room = 1 / rates[i] - sign * back[i] / moduli[i]
+                if room > 1e-14:
+                    slope, step = slope + moduli[i], min(step, room)
+            step = min(step, excess / slope)
+            for i in range(len(back)):
+                back[i] = sign * min(sign * back[i] + moduli[i] * step, moduli[i] / rates[i])
+            plastic, accumulated = plastic + sign * step, accumulated + step
+            excess -= slope * step
+        stress[at] = modulus * (strain[at] - plastic)
+    return stress

@@ -8,13 +8,15 @@ depends on the convex hull alone, however long the record is.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import combinations
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lab.errors import InputError
 from lab.fatigue.arrays import Array, Numbers, finite, not_negative, same_length
+
+Control = Literal["load", "strain"]  # whether a path is of stresses or of strains
 
 
 class LoadPath(ABC):
@@ -35,7 +37,13 @@ class LoadPath(ABC):
     def points(self) -> tuple[Array, Array]:
         """Both components at even steps of time."""
 
+    @property
+    def area(self) -> float:
+        """Of the path's convex hull, in the product of the components' units; 0 in phase."""
+        return _area_within(_convex_hull(np.column_stack(self.points())))
+
     def peak(self, a: Numbers, b: Numbers) -> Numbers:
+        """The largest value of `a * normal + b * shear`."""
         amplitude, middle = self.swing(a, b)
         return middle + amplitude
 
@@ -63,6 +71,10 @@ class SinePath(LoadPath):
 
     def centre(self, normal_scale: float) -> tuple[float, float]:
         return self.normal_mean, self.shear_mean
+
+    @property
+    def area(self) -> float:
+        return float(np.pi * self.normal * self.shear * abs(np.sin(np.radians(self.phase_deg))))
 
     def points(self) -> tuple[Array, Array]:
         angle = np.linspace(0, 2 * np.pi, 1440, endpoint=False)
@@ -95,6 +107,14 @@ class RecordedPath(LoadPath):
 
     def points(self) -> tuple[Array, Array]:
         return self._normal, self._shear
+
+
+def _area_within(corners: Array) -> float:
+    """Of a convex figure, whatever the order of its corners."""
+    x, y = (corners - corners.mean(axis=0)).T
+    order = np.argsort(np.arctan2(y * np.ptp(x), x * np.ptp(y)))
+    x, y = x[order], y[order]
+    return abs(float(x @ np.roll(y, -1) - y @ np.roll(x, -1))) / 2
 
 
 def _convex_hull(points: Array) -> Array:

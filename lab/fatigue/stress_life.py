@@ -1,4 +1,4 @@
-"""S-N curves: the line, its fit with run-outs, its bands, and the comparison of two series."""
+"""S-N curves: the line, its fit with run-outs, and its bands."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lab.errors import InputError
-from lab.fatigue._regression import Regression, regress
+from lab.fatigue._regression import regress
 from lab.fatigue.arrays import (
     Array,
     Numbers,
@@ -17,7 +17,7 @@ from lab.fatigue.arrays import (
     same_length,
 )
 
-_ONE_LEVEL = math.log10(1.01)  # measured stresses this close are the same level, with no slope
+ONE_LEVEL = math.log10(1.01)  # measured stresses this close are the same level, with no slope
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,10 @@ class SNFit(SNCurve):
 
     def prediction_band(self, stress: Numbers, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
         """Lives between which one more specimen will fail."""
-        return self._band(stress, _student(self.failures - 2, level), self.scatter**2)
+        return self._band(stress, student(self.failures - 2, level), self.scatter**2)
 
     def slope_interval(self, *, level: float = 0.95) -> tuple[float, float]:
-        half = _student(self.failures - 2, level) * math.sqrt(self.covariance[1, 1])
+        half = student(self.failures - 2, level) * math.sqrt(self.covariance[1, 1])
         return self.slope - half, self.slope + half
 
     def _band(self, stress: Numbers, factor: float, added: float) -> tuple[Numbers, Numbers]:
@@ -95,15 +95,17 @@ def _checked(level: float) -> float:
     return level
 
 
-def _student(freedom: int, level: float) -> float:
+def student(freedom: int, level: float) -> float:
+    """Student's two-sided quantile at the confidence `level`."""
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, (1 + _checked(level)) / 2))
 
 
-def _tests(
+def log_tests(
     stress: ArrayLike, cycles: ArrayLike, runout: ArrayLike | None = None
 ) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """Checked tests as -log10 stress, log10 life, and whether each ran out."""
     level, life = positive(stress, "stress"), positive(cycles, "cycles")
     censored = np.zeros(len(life), bool) if runout is None else np.asarray(runout, dtype=bool)
     same_length(stress=level, cycles=life, runout=censored)
@@ -112,8 +114,8 @@ def _tests(
 
 def fit_sn(stress: ArrayLike, cycles: ArrayLike, runout: ArrayLike | None = None) -> SNFit:
     """Fit log life on log stress. A run-out counts as a life of at least its cycles."""
-    x, y, censored = _tests(stress, cycles, runout)
-    if not len(x[~censored]) or np.ptp(x[~censored]) < _ONE_LEVEL:
+    x, y, censored = log_tests(stress, cycles, runout)
+    if not len(x[~censored]) or np.ptp(x[~censored]) < ONE_LEVEL:
         raise InputError("An S-N curve needs failures at two stress levels or more.")
     fit = regress(np.column_stack([np.ones(len(x)), x]), y, censored)
     if fit.weights[1] <= 1e-9:
@@ -146,66 +148,10 @@ def mean_life(
     cycles: ArrayLike, runout: ArrayLike | None = None, *, level: float = 0.95
 ) -> MeanLife:
     """The mean of like tests, with run-outs censored; NaN if none of them failed."""
-    _, y, censored = _tests(cycles, cycles, runout)
+    _, y, censored = log_tests(cycles, cycles, runout)
     if censored.all():
         return MeanLife(math.nan, math.nan, math.nan, math.nan)
     fit = regress(np.ones((len(y), 1)), y, censored)
-    half = _student(fit.freedom, level) * math.sqrt(fit.covariance[0, 0])
+    half = student(fit.freedom, level) * math.sqrt(fit.covariance[0, 0])
     middle, low, high = 10 ** (fit.weights[0] + np.array([0, -half, half]))
     return MeanLife(float(middle), float(low), float(high), fit.scatter)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """p-values for "the lines are parallel" and, given that, "the mean lives are equal".
-
-    `life_ratio` is the second series' life over the first's at one stress. `parallel_p` is NaN
-    unless both series have failures at two levels or more.
-    """
-
-    parallel_p: float
-    equal_life_p: float
-    life_ratio: float
-    method: str
-
-
-def compare_series(first: tuple[ArrayLike, ...], second: tuple[ArrayLike, ...]) -> Comparison:
-    """Compare two series, each `(stress, cycles)` or `(stress, cycles, runout)`.
-
-    Without run-outs these are the F tests of an analysis of covariance, and at a single stress
-    Student's t test on log life. With run-outs the likelihood ratio is read on the same F scale.
-    """
-    series = [_tests(*first), _tests(*second)]
-    if any(censored.all() for *_, censored in series):
-        raise InputError("Each of the two series needs at least one failure.")
-    x, y, censored = (np.concatenate(parts) for parts in zip(*series, strict=True))
-    group = np.repeat([0.0, 1.0], [len(part[0]) for part in series])
-    sloped = [np.ptp(levels[~runout]) >= _ONE_LEVEL for levels, _, runout in series]
-    if not any(sloped) and np.ptp(x) >= _ONE_LEVEL:
-        raise InputError(
-            "The series differ in stress, and neither has failures at two levels to give a slope. "
-            "Compare tests at one stress, or add a level."
-        )
-    common = [np.ones(len(x)), x - x.mean()][: 1 + any(sloped)]
-    failures = int((~censored).sum())
-    if failures <= len(common) + 1:
-        raise InputError(f"{failures} failures leave no scatter to judge by. Add more tests.")
-
-    def fitted(*more: Array) -> Regression:
-        return regress(np.column_stack([*common, *more]), y, censored)
-
-    def p_value(simpler: Regression, fuller: Regression) -> float:
-        from scipy.special import fdtrc
-
-        gain = max(fuller.log_likelihood - simpler.log_likelihood, 0.0)
-        return float(fdtrc(1, fuller.freedom, fuller.freedom * math.expm1(2 * gain / failures)))
-
-    shifted = fitted(group)
-    turned = all(sloped) and failures > 4
-    test = "analysis of covariance" if any(sloped) else "t test on log life"
-    return Comparison(
-        p_value(shifted, fitted(group, group * common[1])) if turned else math.nan,
-        p_value(fitted(), shifted),
-        float(10 ** shifted.weights[-1]),
-        "likelihood ratio, run-outs censored" if censored.any() else test,
-    )

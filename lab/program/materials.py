@@ -10,8 +10,20 @@ from pydantic import Field, model_validator
 
 from lab.files.toml_files import KeyProblem, suggest
 from lab.program._fields import Name, Number, Section, Strength
+from lab.quantities import Stress
 
 _Falling = Annotated[Number, Field(gt=-2, le=-0.001)]
+_Rate = Annotated[Number, Field(gt=0, le=1e6)]
+_BACK_STRESSES = Field(min_length=1, max_length=14)
+_LAWS = ("cyclic", "fatigue_strength", "fatigue_ductility")
+_TOGETHER = (
+    *(
+        (f"{law}_coefficient", f"{law}_exponent")
+        for law in (*_LAWS, "torsion_cyclic", "torsion_strength", "torsion_ductility")
+    ),
+    ("elastic_limit", "back_stress_moduli", "back_stress_rates"),
+    ("isotropic_hardening", "isotropic_rate"),
+)
 _BELOW = (
     ("yield_strength", "tensile_strength"),
     ("bending_fatigue_limit", "tensile_strength"),
@@ -28,7 +40,11 @@ def _built_in() -> dict[str, dict[str, Any]]:
 
 
 class Material(Section):
-    """Stresses are in MPa. A built-in `name` fills in every constant that is not given."""
+    """A material's constants, with stresses in MPa. The manual's table of materials lists them.
+
+    A built-in `name` fills in every constant that is not given. `assumed` names those that are
+    typical values, and not measured on this material.
+    """
 
     name: Name = ""
     youngs_modulus: Strength | None = None
@@ -46,6 +62,18 @@ class Material(Section):
     torsion_strength_coefficient: Strength | None = None
     torsion_strength_exponent: _Falling | None = None
     nonproportional_hardening: Annotated[Number, Field(ge=0, le=2)] | None = None
+    torsion_ductility_coefficient: Annotated[Number, Field(gt=0, le=100)] | None = None
+    torsion_ductility_exponent: _Falling | None = None
+    torsion_cyclic_coefficient: Strength | None = None
+    torsion_cyclic_exponent: Annotated[Number, Field(ge=0.001, lt=1)] | None = None
+    mean_stress_sensitivity: Annotated[Number, Field(ge=0, le=0.9)] | None = None
+    torsion_mean_stress_sensitivity: Annotated[Number, Field(ge=0, le=0.9)] | None = None
+    out_of_phase_factor: Annotated[Number, Field(ge=1, le=2.5)] | None = None
+    elastic_limit: Strength | None = None
+    back_stress_moduli: Annotated[tuple[Strength, ...], _BACK_STRESSES] | None = None
+    back_stress_rates: Annotated[tuple[_Rate, ...], _BACK_STRESSES] | None = None
+    isotropic_hardening: Annotated[Stress, Field(ge=-1e4, le=1e4)] | None = None
+    isotropic_rate: _Rate | None = None
     damage_strength: Strength | None = None
     damage_exponent: Annotated[Number, Field(gt=0, le=100)] | None = None
     damage_threshold: Annotated[Number, Field(ge=0)] | None = None
@@ -79,10 +107,15 @@ class Material(Section):
                     f"{given[low]:g} MPa is above {high} ({given[high]:g} MPa); "
                     "check both values and their units",
                 )
-        for law in ("cyclic", "fatigue_strength", "fatigue_ductility", "torsion_strength"):
-            pair = {f"{law}_coefficient", f"{law}_exponent"}
-            if len(absent := pair - given.keys()) == 1:
-                raise KeyProblem(min(absent), f"missing; it goes with {min(pair - absent)}")
+        for keys in map(set, _TOGETHER):
+            if (absent := keys - given.keys()) and absent != keys:
+                raise KeyProblem(min(absent), f"missing; it goes with {min(keys - absent)}")
+        if len(self.back_stress_moduli or ()) != len(self.back_stress_rates or ()):
+            raise KeyProblem("back_stress_rates", "give one rate for each of back_stress_moduli")
+        if self.isotropic_hardening and -self.isotropic_hardening >= (self.elastic_limit or 0):
+            raise KeyProblem("isotropic_hardening", "softening must be less than elastic_limit")
+        if self.isotropic_hardening and not self.elastic_limit:
+            raise KeyProblem("elastic_limit", "missing; it goes with isotropic_hardening")
         for key in self.assumed:
             if key not in given:
                 raise KeyProblem("assumed", f'"{key}" is not given here; {suggest(key, given)}')

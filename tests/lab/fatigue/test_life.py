@@ -167,7 +167,7 @@ def test_a_prediction_says_how_or_why_not():
     line = {"torsion_strength_coefficient": 370 * 2e5**0.1, "torsion_strength_exponent": -0.1}
     known = fatigue.predict_life(twist, limits | line)
     assert known.cycles == approx(1e5)
-    assert "Skibicki" in known.method
+    assert "torsion S-N line" in known.method
     turned = fatigue.predict_life([SineBlock(5, SinePath(700)), *twist], limits | line)
     assert "axes turn" in " ".join(turned.caveats)
     assert fatigue.predict_life([], limits).cycles is None
