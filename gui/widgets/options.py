@@ -1,6 +1,5 @@
 """A form made from the options that an analysis describes. It checks each as it is typed."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from gui.widgets.dialogs import ANY_FILE, TOML, Files
 from gui.widgets.parts import Choice, column, label, restyle, row, say, set_tip, tool
-from lab.errors import InputError
+from lab.errors import InputError, reworded
 from lab.program import builtin_materials
 from lab.results import Option
 from lab.results.result import labelled
@@ -90,13 +89,9 @@ class OptionForm(QWidget):
         return {name: editor.text for name, editor in self.editors.items() if editor.text}
 
     def reword(self, message: str) -> str:
-        """Where a message names a flag of the command, name the field of this form."""
-
-        def field(flag: re.Match[str]) -> str:
-            editor = self.editors.get(flag[1].replace("-", "_"))
-            return f"“{editor.option.label}”" if editor else flag[0]
-
-        return re.sub(r"(?<!\S)--([a-z][a-z\d-]*)", field, message)
+        """Where a message names an argument, name the field of this form."""
+        labels = {name: f"“{editor.option.label}”" for name, editor in self.editors.items()}
+        return reworded(message, labels)
 
     def values(self) -> dict[str, Any]:
         """Raises InputError for one that is wrong, or needed and left out."""

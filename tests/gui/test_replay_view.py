@@ -63,7 +63,7 @@ def test_the_timeline_plays_and_jumps(viewer, tmp_path):
     with (tmp_path / "peaks.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert max(float(row["y"]) for row in rows) == pytest.approx(4, rel=0.02)
-    assert {(row["y quantity"], row["data"]) for row in rows} == {("Force (kN)", "simulated")}
+    assert {(row["y quantity"], row["simulated"]) for row in rows} == {("Force (kN)", "1")}
 
     viewer.turn_to(view.tabs, "Details")
     viewer.wait(lambda: view.details.is_complete)
