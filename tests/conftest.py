@@ -1,5 +1,7 @@
+import gzip
 import json
 import os
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +11,9 @@ from hypothesis import settings
 from lab.cli import main
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# The writer remembers its outputs in the user's cache, which tests must leave alone.
+_CACHE = tempfile.TemporaryDirectory(prefix="biaxlab-cache-")
+os.environ["XDG_CACHE_HOME"] = _CACHE.name
 try:
     import PySide6.QtWidgets  # noqa: F401
 except ImportError as error:
@@ -29,6 +34,14 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("no third-party measurements here; BIAXLAB_TEST_DATA names their folder")
     return folder
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """Simulated: 200 MPa on a 7 mm bar of 200 GPa, killed part-way through 60 cycles."""
+    packed = Path(__file__).with_name("fixtures") / "interrupted-1.h5.gz"
+    (tmp_path / "s").write_bytes(gzip.decompress(packed.read_bytes()))
+    return tmp_path / "s"
 
 
 @dataclass

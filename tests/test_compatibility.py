@@ -3,9 +3,7 @@
 `python -m tests.test_compatibility` adds new ones.
 """
 
-import gzip
 import inspect
-import shutil
 from importlib import import_module
 from pathlib import Path
 from typing import get_args
@@ -88,14 +86,6 @@ def offered():
 
 def test_every_public_name_argument_flag_and_key_is_still_there():
     assert sorted(set(LIST.read_text().splitlines()) - offered()) == []
-
-
-@pytest.fixture
-def stored(tmp_path):
-    """Simulated: 200 MPa on a 7 mm bar of 200 GPa, killed part-way through 60 cycles."""
-    with gzip.open(FIXTURES / "interrupted-1.h5.gz") as packed, (tmp_path / "s").open("wb") as file:
-        shutil.copyfileobj(packed, file)
-    return tmp_path / "s"
 
 
 def test_a_stored_session_opens_whole(stored):

@@ -6,48 +6,14 @@ from typing import Any
 
 from lab import events
 from lab.cli._terminal import printable
-
-_STATUS = {"failed": "failed (the specimen)", "interrupted": "interrupted (it has no ending)"}
-
-
-def _clock(seconds: float) -> str:
-    minutes, second = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+from lab.formatting import duration_text
+from lab.session.facts import channel_rows, facts
 
 
 def info_lines(info: Mapping[str, Any]) -> Iterator[str]:
     """`Session.info()` as a list of facts and a table of channels."""
-    cycles = f"{info['cycles']}"
-    if info["planned_cycles"]:
-        cycles += f" of {info['planned_cycles']}"
-    if info["lead_in_cycles"]:
-        cycles += f", and {info['lead_in_cycles']} lead-in"
-    status = _STATUS.get(info["status"], info["status"])
-    facts = [
-        ("Test", info["name"]),
-        ("Data", "SIMULATED" if info["simulated"] else ""),
-        ("Started", info["date"]),
-        ("Rig", info["rig"]),
-        ("Source", info["source"]),
-        ("Status", "being recorded right now" if info["recording"] else status),
-        ("Reason", info["reason"]),
-        ("Rig left", info["safe_state"]),
-        ("Damage", info["damage"]),
-        ("Duration", _clock(info["duration_s"])),
-        ("Cycles", cycles),
-        ("Captures", str(info["captures"])),
-        ("Alarms", str(info["alarms"] or "")),
-    ]
-    facts += [
-        ("Resumed", f"{gap['resumed_date']}, after cycle {gap['cycles']}: {gap['reason']}")
-        for gap in info["interruptions"]
-    ]
-    yield from (f"{label:<10}{printable(text)}" for label, text in facts if text)
-
-    rows = [("Channel", "Unit", "Min", "Max", "Samples")]
-    for name, channel in info["channels"].items():
-        low, high = ("-" if channel[k] is None else f"{channel[k]:.6g}" for k in ("min", "max"))
-        rows.append((printable(name), printable(channel["unit"]), low, high, str(channel["count"])))
+    yield from (f"{printable(label):<9} {printable(text)}" for label, text in facts(info))
+    rows = [tuple(map(printable, row)) for row in channel_rows(info)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     yield ""
     for row in rows:
@@ -66,7 +32,8 @@ def _describe(event: events.Event, units: Mapping[str, str]) -> str:
     match event:
         case events.Started():
             verb = "resumed" if event.resumed else "started"
-            return f"{verb}: {event.name}, {event.date}{' (SIMULATED)' * event.simulated}"
+            mark = " (SIMULATED)" if event.simulated else ""
+            return f"{verb}: {event.name}, {event.date}{mark}"
         case events.BlockStarted():
             return f"block {event.index + 1} began: {event.label} ({event.kind})"
         case events.BlockEnded():
@@ -76,7 +43,7 @@ def _describe(event: events.Event, units: Mapping[str, str]) -> str:
             return f"samples: {', '.join(counts)}"
         case events.Cycle():
             peaks = ", ".join(signal(name, *pair) for name, pair in event.peaks.items())
-            note = " (estimated)" * event.estimated
+            note = " (estimated)" if event.estimated else ""
             return f"cycle {event.number}{note}: {peaks or 'counted, but not measured'}"
         case events.LeadIn():
             return f"lead-in: {event.cycles} cycles so far"
@@ -88,6 +55,20 @@ def _describe(event: events.Event, units: Mapping[str, str]) -> str:
             return f"{event.level} from {event.source}: {event.message}"
         case events.StateChanged():
             return f"state: {event.state}"
+        case events.ActivityChanged():
+            return f"activity: {event.activity or 'none'}"
+        case events.MachineStatus():
+            modes = (f", {axis} in {mode} control" for axis, mode in event.modes.items())
+            return f"machine: hydraulics {event.hydraulics}{''.join(modes)}"
+        case events.Paused():
+            return f"paused after {event.cycles} cycles: {event.message}"
+        case events.Unpaused():
+            return f"the pause ended after {duration_text(event.time - event.start)}"
+        case events.Gap():
+            return f"gap: no readings from {event.start:.3f} s to {event.end:.3f} s"
+        case events.Amended():
+            return f"amended after {event.cycles} cycles: {'; '.join(event.changes)}"
         case events.Stopped():
-            return f"{event.status} after {event.cycles} cycles: {event.reason}"
+            left = f" (rig left: {event.safe_state})" if event.safe_state else ""
+            return f"{event.status} after {event.cycles} cycles: {event.reason}{left}"
     return type(event).__name__.lower()

@@ -72,7 +72,7 @@ def _paced(events: Iterable["Event"], speed: float) -> Iterator["Event"]:
 def _print_document(session: "Session", events: Iterable["Event"]) -> None:
     """An event to a line, so that a long test needs no more memory than a short one."""
     from lab.events import Capture
-    from lab.session.notes import as_dict, capture_content
+    from lab.session.event_text import as_dict, capture_content
 
     simulated = json.dumps(session.simulated)
     typer.echo(f'{{"status": "{session.status}", "simulated": {simulated}, "events": [', nl=False)

@@ -1,14 +1,15 @@
 """What waits in memory for the next commit, and how it is cut down to fit a full disk."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lab.events import Alarm, Capture, Cycle, Samples, Started
 from lab.session import _layout as layout
 from lab.session._layout import Rows
-from lab.session.notes import Note, event_note
+from lab.session.event_text import EventLine, event_note
 
 _NAN_PAIR = (np.nan, np.nan)
 
@@ -19,7 +20,17 @@ class CycleRows:
     peaks: Mapping[str, Rows]
 
 
-Item = Started | Samples | Cycle | CycleRows | Capture | Note
+Item = Started | Samples | Cycle | CycleRows | Capture | EventLine
+
+
+def own_copy(event: Samples | Cycle | Capture) -> Samples | Cycle | Capture:
+    if isinstance(event, Cycle):
+        return replace(event, peaks=dict(event.peaks))
+    if isinstance(event, Samples):
+        copies = {name: (np.array(at), np.array(of)) for name, (at, of) in event.channels.items()}
+        return Samples(time=event.time, channels=copies, keep=event.keep)
+    u, v = deepcopy(event.u), deepcopy(event.v)
+    return replace(event, loads=dict(event.loads), u=u, v=v)
 
 
 def cycle_rows(cycles: list[Cycle]) -> CycleRows:
@@ -40,7 +51,7 @@ def weight(item: Item) -> int:
     """Roughly the bytes of memory that an item holds."""
     if isinstance(item, Samples):
         return sum([400 + 16 * len(times) for times, _ in item.channels.values()])
-    if isinstance(item, Note):
+    if isinstance(item, EventLine):
         return 200 + len(item.text)
     if isinstance(item, CycleRows):
         return item.rows.nbytes + sum(peaks.nbytes for peaks in item.peaks.values())
@@ -54,7 +65,7 @@ def smaller_batches(items: list[Item]) -> Iterator[list[Item]]:
     ending = {
         item.kind: place
         for place, item in enumerate(items)
-        if isinstance(item, Note) and item.kind in ("Checkpoint", "LeadIn", "Stopped")
+        if isinstance(item, EventLine) and item.kind in ("Checkpoint", "LeadIn", "Stopped")
     }
     vital = {*ending.values(), *(i for i, item in enumerate(items) if isinstance(item, Started))}
     times = [item.time for item in items if not isinstance(item, CycleRows)]

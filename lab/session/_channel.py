@@ -7,18 +7,37 @@ import numpy as np
 
 from lab.session import _layout as layout
 from lab.session._layout import Floats, Rows
+from lab.session._regular import TOLERANCE, RegularReadings, from_bursts
 from lab.session._tables import Table, Tables
 
 _ENVELOPE_READINGS = 200_000  # in a longer stretch, the overview stands in for the readings
 
 
 class Channel:
-    def __init__(self, tables: Tables, key: str, unit: str, first_peak: int | None) -> None:
+    """`rate`, in Hz, is that of its latest run on a card; None where that run had no card."""
+
+    def __init__(
+        self, tables: Tables, key: str, unit: str, first_peak: int | None, rate: float | None = None
+    ) -> None:
         self._tables = tables
         self.key = key
         self.unit = unit
         self.first_peak = first_peak  # the first row of the cycles that has its peaks
-        self.ring = self.table(layout.RING).read()  # now, before a recorder overwrites it
+        self.rate = rate
+        # Now, before a recorder overwrites them.
+        self.ring = self.table(layout.RING).read()
+        self.regular_ring = self.table(layout.REGULAR_RING).read()
+        self.regular = RegularReadings(self.table(layout.REGULAR), self.table(layout.TIMING))
+        self._last_regular = RegularReadings(
+            self.table(layout.LAST_REGULAR), self.table(layout.LAST_TIMING)
+        )
+        stores: tuple[Table | RegularReadings, ...] = (
+            self.table(layout.SAMPLES),
+            self.regular,
+            self.table(layout.LAST),
+            self._last_regular,
+        )
+        self._stores = [store for store in stores if store.count]  # each is in time order
 
     def table(self, group: str) -> Table:
         return self._tables[f"{group}/{self.key}"]
@@ -28,45 +47,53 @@ class Channel:
         rows = self.ring[self.ring["time"] > self.table(layout.LAST).last("time", -math.inf)]
         return rows[np.unique(rows["time"], return_index=True)[1]]
 
+    def unsaved_regular(self) -> Rows:
+        """The same of the ring of regular readings."""
+        saved = self._last_regular.last("time", -math.inf) + 2 * TOLERANCE
+        return from_bursts(self.regular_ring, after=saved)
+
     @cached_property
-    def _before_stops(self) -> Rows:
-        return np.concatenate([self.table(layout.LAST).read(), self.unsaved()])
+    def _in_rings(self) -> Rows:
+        return _in_order(self.unsaved(), self.unsaved_regular())
 
     @property
     def count(self) -> int:
-        return self.table(layout.SAMPLES).count + len(self._before_stops)
+        return sum(store.count for store in self._stores) + len(self._in_rings)
 
     @property
     def end(self) -> float:
         """The time of the last reading taken."""
         return max(
-            self.table(layout.SAMPLES).last("time", -math.inf),
+            *(store.last("time", -math.inf) for store in self._stores),
             self.table(layout.OVERVIEW).last("stop", -math.inf),
-            float(self._before_stops["time"].max(initial=-math.inf)),
+            float(self._in_rings["time"].max(initial=-math.inf)),
         )
 
-    def _rows(self, start: float, stop: float) -> tuple[int, int]:
-        kept = self.table(layout.SAMPLES)
-        return kept.search("time", start), kept.search("time", stop, "right")
+    def count_between(self, start: float, stop: float) -> int:
+        return sum(s.search("time", stop, "right") - s.search("time", start) for s in self._stores)
 
     def between(self, start: float, stop: float) -> Rows:
         """The stored readings with start <= time <= stop."""
-        rows = self.table(layout.SAMPLES).read(*self._rows(start, stop))
-        extra = _within(self._before_stops, start, stop)
-        return _in_order(rows, extra) if len(extra) else rows
+        times = self._in_rings["time"]
+        unsaved = self._in_rings[times.searchsorted(start) : times.searchsorted(stop, "right")]
+        stored = (
+            store.read(store.search("time", start), store.search("time", stop, "right"))
+            for store in self._stores
+        )
+        return _in_order(*stored, unsaved)
 
     def time_ahead(self, start: float, count: int) -> float:
-        """The time of the kept reading `count` rows after `start`; infinite if there is none."""
-        kept = self.table(layout.SAMPLES)
-        row = kept.search("time", start) + count
-        return kept.read(row, row + 1)["time"].item() if row < kept.count else math.inf
+        """The time of the stored reading `count` rows after `start`; infinite if there is none."""
+        rows = ((store, store.search("time", start) + count) for store in self._stores)
+        ahead = [time for store, row in rows for time in store.read(row, row + 1)["time"]]
+        return float(min(ahead, default=math.inf))
 
     def time_before(self, time: float) -> float:
         """The time of the last stored reading before this one."""
-        kept, extra = self.table(layout.SAMPLES), self._before_stops["time"]
-        row = kept.search("time", time)
-        times = np.append(kept.read(max(0, row - 1), row)["time"], extra[extra < time])
-        return float(times.max(initial=-math.inf))
+        rows = ((store, store.search("time", time)) for store in self._stores)
+        before = [at for store, row in rows for at in store.read(max(0, row - 1), row)["time"]]
+        unsaved = self._in_rings["time"]
+        return float(max([unsaved[unsaved < time].max(initial=-math.inf), *before]))
 
     def unsummarised(self) -> Rows:
         """The readings since the overview's last row."""
@@ -91,10 +118,8 @@ class Channel:
         spans = overview.read(
             overview.search("stop", start), overview.search("stop", stop, "right") + 1
         )
-        first, last = self._rows(start, stop)
-        if last - first > max(_ENVELOPE_READINGS, 2 * points * layout.OVERVIEW_SPAN) and (
-            len(spans) > 2
-        ):
+        many = max(_ENVELOPE_READINGS, 2 * points * layout.OVERVIEW_SPAN)
+        if self.count_between(start, stop) > many and len(spans) > 2:
             parts = [self.between(start, spans["stop"][0]), self.between(spans["stop"][-2], stop)]
         else:
             parts = [self.between(start, stop)]
@@ -130,5 +155,8 @@ def _within(rows: Rows, start: float, stop: float) -> Rows:
 
 
 def _in_order(*parts: Rows) -> Rows:
-    rows = np.concatenate(parts)
+    filled = [part for part in parts if len(part)]
+    if len(filled) < 2:
+        return (filled or parts)[0]
+    rows = np.concatenate(filled)
     return rows[np.argsort(rows["time"], kind="stable")]

@@ -2,14 +2,17 @@
 
 import shutil
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 
+from lab.session._added import Addition, discard_waiting, store_addition, waiting_additions
 from lab.session._batch import Item, smaller_batches
 from lab.session._disk import Disk
 from lab.session._writer import Writer
-from lab.session.notes import Note
+from lab.session.event_text import EventLine
 
+MOVED = "the file was moved, deleted or replaced"
 LOW_SPACE = 32 << 20  # free bytes at which a test should end, while all can still be saved
 _SPARE = (256 << 10, 4 << 20)  # claimed ahead for the ending: a quarter of the file, within these
 _LAST_WORD = 64 << 10  # of the spare bytes, those that only a stop may use
@@ -20,6 +23,7 @@ class Committer:
 
     def __init__(self, path: Path) -> None:
         self.trouble = ""
+        self.astray = False  # whether the file has lost its name, and is saved again on closing
         self._ended = False
         self._disk = Disk(path, writable=True)
         try:
@@ -30,7 +34,7 @@ class Committer:
 
     def commit(self, items: list[Item]) -> bool:
         """False if nothing could be written."""
-        stops = any(isinstance(item, Note) and item.kind == "Stopped" for item in items)
+        stops = any(isinstance(item, EventLine) and item.kind == "Stopped" for item in items)
         self._ended = self._ended or stops
 
         def write(batch: list[Item], spare: int) -> bool:
@@ -51,6 +55,39 @@ class Committer:
             self._watch_free_space()
         self._attempt(lambda _: self._disk.sync())
         return done
+
+    def take_in_additions(self) -> None:
+        """Move the notes and verdicts that wait beside the session into it."""
+        for file, addition in waiting_additions(self._disk.path):
+            if self.trouble or not self._attempt(partial(self._add, addition)):
+                return
+            discard_waiting(file)
+
+    def _add(self, addition: Addition, writer: Writer) -> None:
+        store_addition(writer.store, addition)
+        writer.store.commit(_LAST_WORD)
+        self._disk.sync()
+
+    def watch_name(self) -> None:
+        """Notice a file that was moved, deleted or replaced. Its bytes are still ours to read."""
+        if not self.astray and not self._disk.has_its_name():
+            self.astray = True
+            self.trouble = self.trouble or MOVED
+
+    def _save_again(self) -> Path:
+        """Copy a file that went astray back to its name, or to the nearest free one."""
+        path = self._disk.path
+        names = (path, *(path.with_stem(f"{path.stem}.recovered-{n}") for n in range(1, 100)))
+        failure = OSError(f"{path}: no name is free")
+        for name in (*names, Path.home() / path.name):
+            try:
+                name.parent.mkdir(parents=True, exist_ok=True)
+                self._disk.copy_to(name)
+            except OSError as error:
+                failure = error
+            else:
+                return name
+        raise failure
 
     def prepare_to_resume(self) -> None:
         self._attempt(lambda writer: writer.save_rings(self._spare()))
@@ -76,8 +113,10 @@ class Committer:
             if usage.total and usage.free < LOW_SPACE:
                 self.trouble = f"the disk is nearly full, with {usage.free / 1e6:.0f} MB left"
 
-    def close(self) -> None:
-        self._attempt(lambda writer: writer.store.release_spare())
-        if self._writer is not None:
-            self._writer.store.close()
-        self._disk.close()
+    def close(self) -> Path:
+        """Gives the name under which the whole record now lies."""
+        with closing(self._disk):
+            self._attempt(lambda writer: writer.store.release_spare())
+            if self._writer is not None:
+                self._writer.store.close()
+            return self._save_again() if self.astray else self._disk.path

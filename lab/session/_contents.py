@@ -9,7 +9,8 @@ import numpy as np
 
 from lab.events import Event
 from lab.session import _layout as layout
-from lab.session import notes
+from lab.session import event_text
+from lab.session._added import drop_incomplete_additions
 from lab.session._channel import Channel
 from lab.session._disk import Disk
 from lab.session._layout import Rows
@@ -26,9 +27,12 @@ class Contents:
         self.log_is_cut = bool(tables[layout.EVENTS].lost or tables[layout.TEXT].lost)
         if tables.missing_bytes:
             self._drop_incomplete_notes()
+            drop_incomplete_additions(tables)
         self.channels = {
-            name: Channel(tables, note["key"], note["unit"], note["first_peak"])
-            for name, note in {note["name"]: note for note in self.notes(notes.CHANNEL)}.items()
+            name: Channel(tables, note["key"], note["unit"], note["first_peak"], note.get("rate"))
+            for name, note in {
+                note["name"]: note for note in self.notes(event_text.CHANNEL)
+            }.items()
         }
         self.cycles = tables[layout.CYCLES]
         self._drop_incomplete_cycles()
@@ -41,7 +45,7 @@ class Contents:
         for row in np.flatnonzero(self.log["kind"] == b"Capture"):
             whole[row] = all(
                 place["first"] + place["count"] <= self.tables[place["table"]].count
-                for place in notes.frame_places(self.content(self.log[row]))
+                for place in event_text.frame_places(self.content(self.log[row]))
             )
         self.log = self.log[whole]
 
@@ -65,9 +69,12 @@ class Contents:
             return sum(t.lost for name, t in self.tables.items() if name.split("/")[0] in groups)
 
         losses = {
-            "readings": lost(layout.SAMPLES, layout.LAST, layout.RING),
+            "readings": lost(
+                layout.SAMPLES, layout.LAST, layout.RING, layout.REGULAR, layout.LAST_REGULAR
+            ),
             "cycles": self.cycles.lost,
             "camera frames": lost(layout.FRAMES),
+            "bytes of added notes and files": lost("additions"),
             "events": self.tables[layout.EVENTS].count + lost(layout.EVENTS) - len(self.log),
         }
         listed = ", ".join(f"{what}: {count}" for what, count in losses.items() if count)
@@ -99,7 +106,7 @@ class Contents:
             yield from json.loads(b"[%b]" % b",".join(text[a:b] for a, b in spans))
 
     def event(self, entry: np.void) -> Event | None:
-        return notes.to_event(self.content(entry), self._frames)
+        return event_text.to_event(self.content(entry), self._frames)
 
     def events(self, *kinds: str) -> list[Any]:
         return [self.event(entry) for entry in self.entries(*kinds)]
@@ -109,7 +116,8 @@ class Contents:
         return self.event(entries[-1]) if len(entries) else None
 
     def _frames(self, place: dict[str, Any]) -> Rows:
-        return self.tables[place["table"]].read(place["first"], place["first"] + place["count"])
+        frames = self.tables[place["table"]].read(place["first"], place["first"] + place["count"])
+        return frames.reshape(place["views"], -1, *frames.shape[1:]) if "views" in place else frames
 
     @cached_property
     def end(self) -> float:

@@ -22,6 +22,29 @@ class Disk:
     def size(self) -> int:
         return os.fstat(self._file.fileno()).st_size
 
+    def has_its_name(self) -> bool:
+        """Whether `path` still leads to this file. A share that cannot tell is trusted."""
+        try:
+            named, own = self.path.stat(), os.fstat(self._file.fileno())
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        except OSError:
+            return True
+        return not (named.st_ino and own.st_ino) or os.path.samestat(named, own)
+
+    def copy_to(self, path: Path) -> None:
+        """Write all the bytes to a new file."""
+        with path.open("xb") as copy:
+            try:
+                for address in range(0, self.size(), len(_ZEROS)):
+                    copy.write(self.read(address, len(_ZEROS)))
+                copy.flush()
+                os.fsync(copy.fileno())
+            except OSError:
+                copy.raw.close()
+                path.unlink()
+                raise
+
     def stated_size(self) -> int:
         """The end of the file according to a version 0 HDF5 superblock, or else 0."""
         head = self.read(0, 48)

@@ -1,4 +1,4 @@
-"""Format version 1: the names and row types of a session's tables."""
+"""The names and row types of a session's tables. Version 2 only adds tables to version 1."""
 
 import re
 from collections.abc import Collection
@@ -11,7 +11,7 @@ Rows = NDArray[Any]
 Floats = NDArray[np.float64]
 
 FORMAT = "biaxlab session"
-VERSION = 1
+VERSION = 2
 
 EVENTS = "events"
 TEXT = "event_text"
@@ -24,6 +24,17 @@ RING = "ring"
 OVERVIEW = "overview"
 PEAKS = "peaks"
 CHANNEL_GROUPS = (SAMPLES, LAST, RING, OVERVIEW, PEAKS)
+# A channel that is sampled on a card's clock has these too: its values, and when they were taken.
+REGULAR = "regular"
+TIMING = "timing"
+LAST_REGULAR = "last_regular"
+LAST_TIMING = "last_timing"
+REGULAR_RING = "regular_ring"
+# Timing is written before its values, so that a cut tail leaves few values without their times.
+REGULAR_GROUPS = (TIMING, REGULAR, LAST_TIMING, LAST_REGULAR, REGULAR_RING)
+# What people add to a test: lines of JSON, and the photographs and other files that they name.
+ADDED_TEXT = "additions/text"
+ADDED_FILES = "additions/files"
 
 # HDF5 moves a table's index to the end of the file as it grows, where a cut would take it. These
 # three find every row again and only ever point forwards, so any head of the file is readable.
@@ -35,7 +46,10 @@ MAX_TABLES = 2048
 MAX_CHANNELS = 400
 
 RING_ROWS = 16384
+REGULAR_RING_SECONDS = 30
 OVERVIEW_SPAN = 256  # readings to a row
+REGULAR_OVERVIEW_SPAN = 2048
+BURST_READINGS = 250
 
 READING = np.dtype([("time", "<f8"), ("value", "<f8")])
 PEAK = np.dtype([("min", "<f8"), ("max", "<f8")])
@@ -48,6 +62,10 @@ CYCLE = np.dtype(
 EVENT = np.dtype(
     [("time", "<f8"), ("kind", "S16"), ("offset", "<i8"), ("length", "<i8"), ("cycle_row", "<i8")]
 )
+BURST = np.dtype(
+    [("start", "<f8"), ("interval", "<f8"), ("count", "<i8"), ("values", "<f4", BURST_READINGS)]
+)
+_TIMING_ROW = np.dtype(("<f8", 3))  # an even run's first row from 0, its start and its interval
 CHUNK = np.dtype([("table", "<i8"), ("address", "<i8")])
 
 _CHUNK_BYTES = 8192  # small, so that a cut tail costs little more than its own bytes
@@ -60,6 +78,13 @@ _ROW_TYPES: dict[str, np.dtype[Any]] = {
     RING: READING,
     OVERVIEW: SPAN,
     PEAKS: PEAK,
+    REGULAR: np.dtype("<f4"),
+    TIMING: _TIMING_ROW,
+    LAST_REGULAR: np.dtype("<f4"),
+    LAST_TIMING: _TIMING_ROW,
+    REGULAR_RING: BURST,
+    ADDED_TEXT: np.dtype("u1"),
+    ADDED_FILES: np.dtype("u1"),
     COUNTS: np.dtype("<i8"),
     CHUNKS: CHUNK,
     NAMES: np.dtype("S80"),

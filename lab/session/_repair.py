@@ -13,7 +13,7 @@ from lab.session._disk import Disk, Staging
 from lab.session._store import Store, empty_session
 from lab.session._tables import Tables
 from lab.session._writer import Writer
-from lab.session.notes import event_note
+from lab.session.event_text import event_note
 
 
 def repair(path: Path) -> None:
@@ -53,10 +53,11 @@ def _free_name(path: Path, word: str) -> Path:
 
 def _copy(contents: Contents, target: Disk) -> None:
     with closing(Store(Tables(target))) as store:
-        names = [layout.TEXT, layout.CYCLES]
+        names = [layout.TEXT, layout.CYCLES, layout.ADDED_FILES, layout.ADDED_TEXT]
         store.append(layout.EVENTS, contents.log)
         for name, channel in contents.channels.items():
-            for group in layout.CHANNEL_GROUPS:
+            on_card = channel.table(layout.REGULAR).name in contents.tables
+            for group in layout.CHANNEL_GROUPS + (layout.REGULAR_GROUPS if on_card else ()):
                 names.append(channel.table(group).name)
                 store.create(names[-1], {"name": name, "unit": channel.unit})
         for name in contents.tables:

@@ -29,10 +29,10 @@ def empty_session() -> bytes:
     with h5py.File(image, "w", **_OPTIONS) as file:
         _label(file, {"format": layout.FORMAT})
         file.attrs["format_version"] = layout.VERSION
-        for group in (*layout.CHANNEL_GROUPS, layout.FRAMES):
+        for group in (*layout.CHANNEL_GROUPS, *layout.REGULAR_GROUPS, layout.FRAMES):
             file.create_group(group)
         counts, chunks, names = (_create(file, name) for name in layout.RECOVERY_TABLES)
-        tables = (layout.EVENTS, layout.TEXT, layout.CYCLES)
+        tables = (layout.EVENTS, layout.TEXT, layout.CYCLES, layout.ADDED_TEXT, layout.ADDED_FILES)
         for name in tables:
             _create(file, name)
         for dataset in (counts, chunks, names):
@@ -108,6 +108,8 @@ class Store:
         """Write rows from `start` on, which is at most the table's length."""
         table = self.tables[name]
         rows = np.ascontiguousarray(rows, table.row_type.base)
+        if not len(rows):
+            return
         stop = start + len(rows)
         allotted = len(table.addresses) * table.chunk_rows
         done = 0

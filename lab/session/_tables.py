@@ -113,7 +113,7 @@ class Tables(dict[str, Table]):
     def _find_tables(self) -> None:
         # Through Staging, HDF5 takes no lock and does not refuse a file that is cut short.
         with h5py.File(_Unending(self.disk), "r") as file:
-            _check_format(file, self.disk)
+            self.version = _format_version(file, self.disk)
             counts = file[layout.COUNTS]
             own, first_chunk = (int(address) for address in counts.attrs["addresses"])
             in_place = counts.chunks and counts.id.get_chunk_info(0).byte_offset == own
@@ -163,16 +163,18 @@ class _Unending(Staging):
             self.end += 1 << 40
 
 
-def _check_format(file: h5py.File, disk: Disk) -> None:
+def _format_version(file: h5py.File, disk: Disk) -> int:
     name, version = file.attrs.get("format"), file.attrs.get("format_version")
     name = name.decode(errors="replace") if isinstance(name, bytes) else name
     if not isinstance(name, str) or name != layout.FORMAT:
         raise KeyError("format")
-    if not np.array_equal(version, layout.VERSION):
-        raise InputError(
-            f"{disk.path}: this session has format version {version}, and this biaxlab reads "
-            f"version {layout.VERSION}. Install a newer biaxlab."
-        )
+    for known in range(1, layout.VERSION + 1):
+        if np.array_equal(version, known):
+            return known
+    raise InputError(
+        f"{disk.path}: this session has format version {version}, and this biaxlab reads "
+        f"versions up to {layout.VERSION}. Install a newer biaxlab."
+    )
 
 
 def _foreign(disk: Disk) -> InputError:

@@ -12,12 +12,13 @@ import numpy as np
 from lab.channels import UNITS
 from lab.events import Capture, Cycle, Samples, Started
 from lab.session import _layout as layout
-from lab.session import notes
+from lab.session import event_text
 from lab.session._batch import CycleRows, Item, cycle_rows
 from lab.session._channel import Channel, summarise
 from lab.session._contents import Contents
 from lab.session._disk import Disk
 from lab.session._layout import Rows
+from lab.session._regular import RegularReadings, regular_ring_rows, to_bursts
 from lab.session._store import Store
 
 
@@ -28,8 +29,14 @@ class _Track:
     key: str
     unit: str
     first_peak: int | None = None
+    rate: float | None = None  # Hz, while it is sampled on a card's clock
     ring_next: int = 0
+    regular_ring_next: int = 0
     unsummarised: Rows = field(default_factory=lambda: np.empty(0, layout.READING))
+
+
+def _after_newest(times: Rows) -> int:
+    return int(times.argmax()) + 1 if len(times) else 0
 
 
 class Writer:
@@ -41,11 +48,16 @@ class Writer:
         self._time = contents.end
         self._tracks: dict[str, _Track] = {}
         for name, channel in contents.channels.items():
-            ring_next = int(channel.ring["time"].argmax()) + 1 if len(channel.ring) else 0
             self._tracks[name] = _Track(
-                channel.key, channel.unit, channel.first_peak, ring_next, channel.unsummarised()
+                channel.key,
+                channel.unit,
+                channel.first_peak,
+                channel.rate,
+                _after_newest(channel.ring["time"]),
+                _after_newest(channel.regular_ring["start"]),
+                channel.unsummarised(),
             )
-        self._notes: list[tuple[notes.Note, int]] = []
+        self._notes: list[tuple[event_text.EventLine, int]] = []
         self._cycle_row = contents.cycles.count
         self.store = Store(contents.tables)
 
@@ -68,7 +80,9 @@ class Writer:
             elif isinstance(item, Started):
                 self._start(item)
             elif isinstance(item, Capture):
-                self._note(notes.note("Capture", notes.capture_content(item, self._add_frames)))
+                self._note(
+                    event_text.note("Capture", event_text.capture_content(item, self._add_frames))
+                )
             else:
                 self._note(item)
         self._write_notes()
@@ -82,11 +96,13 @@ class Writer:
     def save_rings(self, spare: int) -> None:
         """Copy the readings before a stop to where the next run will not overwrite them."""
         for track in self._tracks.values():
-            unsaved = Channel(self._tables, track.key, track.unit, None).unsaved()
-            self.store.append(f"{layout.LAST}/{track.key}", unsaved)
+            channel = Channel(self._tables, track.key, track.unit, None)
+            self.store.append(f"{layout.LAST}/{track.key}", channel.unsaved())
+            unsaved = channel.unsaved_regular()
+            self._add_regular(track, unsaved, layout.LAST_REGULAR, layout.LAST_TIMING)
         self.store.commit(spare)
 
-    def _note(self, note: notes.Note) -> None:
+    def _note(self, note: event_text.EventLine) -> None:
         self._notes.append((note, self._cycle_row))
         self._time = note.time
 
@@ -104,9 +120,16 @@ class Writer:
     def _start(self, started: Started) -> None:
         versions = {name: version(name) for name in ("biaxlab", "numpy", "h5py")}
         versions["python"] = python_version()
-        self._note(notes.note("Started", notes.as_dict(started) | {"versions": versions}))
+        self._note(event_text.note("Started", event_text.as_dict(started) | {"versions": versions}))
         for name, unit in started.channels.items():
-            self._track(name, unit)
+            track = self._track(name, unit)
+            # A file of version 1 stays one, and stores a time with each of a card's readings.
+            rate = started.rates.get(name) if self._tables.version > 1 else None
+            if rate != track.rate:
+                track.rate = rate
+                self._declare(name)
+                for group in layout.REGULAR_GROUPS:
+                    self.store.create(f"{group}/{track.key}", {"name": name, "unit": unit})
 
     def _track(self, name: str, unit: str | None = None) -> _Track:
         """The channel's tables are all made at once, so that no group changes in mid-test."""
@@ -121,14 +144,17 @@ class Writer:
     def _declare(self, name: str) -> None:
         track = self._tracks[name]
         content = {"time": self._time, "name": name, "key": track.key, "unit": track.unit}
-        self._note(notes.note(notes.CHANNEL, content | {"first_peak": track.first_peak}))
+        content |= {"first_peak": track.first_peak, "rate": track.rate}
+        self._note(event_text.note(event_text.CHANNEL, content))
 
     def _add_frames(self, frames: Rows) -> dict[str, Any]:
+        views = {"views": len(frames)} if frames.ndim == 4 else {}
+        frames = frames.reshape(-1, *frames.shape[-2:])
         name = layout.frames_table(frames)
         self.store.create(name, {})
         first = self._tables[name].count
         self.store.append(name, frames)
-        return {"table": name, "first": first, "count": len(frames)}
+        return {"table": name, "first": first, "count": len(frames)} | views
 
     def _add_cycles(self, cycles: CycleRows) -> None:
         first = self._tables[layout.CYCLES].count
@@ -149,17 +175,38 @@ class Writer:
             rows = layout.readings(np.concatenate(all_times), np.concatenate(all_values))
             kept = np.repeat(np.array(keeps, bool), lengths)
             track = self._track(name)
-            self.store.append(f"{layout.SAMPLES}/{track.key}", rows[kept])
-            self._add_to_ring(track, rows[~kept][-layout.RING_ROWS :])
-            rows = np.concatenate([track.unsummarised, rows])
-            whole = len(rows) - len(rows) % layout.OVERVIEW_SPAN
-            spans = summarise(rows[:whole], layout.OVERVIEW_SPAN)
-            self.store.append(f"{layout.OVERVIEW}/{track.key}", spans)
-            track.unsummarised = rows[whole:].copy()
+            if track.rate:
+                rows["value"] = rows["value"].astype(np.float32)  # the overview holds what is read
+                self._add_regular(track, rows[kept], layout.REGULAR, layout.TIMING)
+                size = regular_ring_rows(track.rate)
+                ring = f"{layout.REGULAR_RING}/{track.key}"
+                bursts = to_bursts(rows[~kept][-size * layout.BURST_READINGS :])
+                track.regular_ring_next = self._circle(ring, track.regular_ring_next, bursts, size)
+            else:
+                self.store.append(f"{layout.SAMPLES}/{track.key}", rows[kept])
+                ring = f"{layout.RING}/{track.key}"
+                track.ring_next = self._circle(ring, track.ring_next, rows[~kept], layout.RING_ROWS)
+            self._summarise(track, rows)
 
-    def _add_to_ring(self, track: _Track, rows: Rows) -> None:
+    def _add_regular(self, track: _Track, rows: Rows, values: str, timing: str) -> None:
+        values, timing = f"{values}/{track.key}", f"{timing}/{track.key}"
+        stored = RegularReadings(self._tables[values], self._tables[timing])
+        self.store.append(timing, stored.timing_of(rows["time"]))
+        self.store.append(values, rows["value"])
+
+    def _circle(self, ring: str, start: int, rows: Rows, size: int) -> int:
+        """Write the newest rows round a ring of `size`, and give the row after the last."""
+        size, rows = max(size, self._tables[ring].count), rows[-size:]
         while len(rows):
-            start = track.ring_next % layout.RING_ROWS
-            part, rows = rows[: layout.RING_ROWS - start], rows[layout.RING_ROWS - start :]
-            self.store.put(f"{layout.RING}/{track.key}", start, part)
-            track.ring_next = start + len(part)
+            start %= size
+            part, rows = rows[: size - start], rows[size - start :]
+            self.store.put(ring, start, part)
+            start += len(part)
+        return start
+
+    def _summarise(self, track: _Track, rows: Rows) -> None:
+        span = layout.REGULAR_OVERVIEW_SPAN if track.rate else layout.OVERVIEW_SPAN
+        rows = np.concatenate([track.unsummarised, rows])
+        whole = len(rows) - len(rows) % span
+        self.store.append(f"{layout.OVERVIEW}/{track.key}", summarise(rows[:whole], span))
+        track.unsummarised = rows[whole:].copy()

@@ -1,88 +1,45 @@
-"""A session's samples or cycles as plain CSV."""
+"""A session's samples, aligned signals or cycles as a CSV file or a workbook."""
 
 import os
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-from lab.errors import InputError
-from lab.session._layout import Rows
+from lab.formatting import labelled
 from lab.session.reader import Session
-
-_Pieces = Iterator[tuple[float, list[Rows]]]  # the share done after each, and its columns
-_CYCLE_HEADINGS = {"number": "cycle", "block": "block", "start": "start (s)", "time": "time (s)"}
-_CYCLE_NOTES = {
-    "phase_deg": "phase (deg)",
-    "axis_angle_deg": "axis_angle (deg)",
-    "estimated": "estimated",
-}
+from lab.session.views import TableName, view_of
 
 
 def export_table(
     session: Session,
-    table: Literal["samples", "cycles"],
+    table: TableName,
     path: str | os.PathLike[str],
     *,
     progress: Callable[[float], None] | None = None,
+    first: int | None = None,
+    last: int | None = None,
 ) -> int:
-    """Write one table, in flat memory, and return its number of rows.
+    """Write one table of `session` to `path`, in flat memory, and return its number of rows.
 
+    `table` is "samples" (the readings as taken), "aligned" (as `Session.table`) or "cycles". A
+    `path` that ends in .xlsx gets a workbook, and any other CSV. `first` and `last` are the numbers
+    of the cycles to write, by default all. `progress` is called with the share done, from 0 to 1.
     Data from a simulator gets a last column, `simulated`, of ones.
     """
-    from lab.files.tables import write_csv
+    from lab.files.tables.writing import write_table
 
-    if table not in ("samples", "cycles"):
-        raise InputError(f"A session has no table {table!r}. Choose samples or cycles.")
-    header, pieces = _samples(session) if table == "samples" else _cycles(session)
-    _refuse_a_recording(Path(path))
+    view = view_of(session, table, first, last)
     count = 0
 
     def rows() -> Iterator[tuple[Any, ...]]:
         nonlocal count
-        for share, columns in pieces:
+        for columns in view.pieces:
             cells = [(c.view("u1") if c.dtype == bool else c).tolist() for c in columns]
-            if session.simulated:
-                cells.append([1] * len(columns[0]))
             yield from zip(*cells, strict=True)
-            count += len(columns[0])
+            count += len(cells[0])
             if progress is not None:
-                progress(min(max(share, 0.0), 1.0))
+                done = (cells[0][-1] - view.begins) / ((view.ends - view.begins) or 1)
+                progress(min(max(done, 0.0), 1.0))
 
-    write_csv(path, header + ["simulated"] * session.simulated, rows())
+    header = [labelled(name, unit) for name, unit in view.columns]
+    write_table(path, header, rows(), simulated=session.simulated)
     return count
-
-
-def _refuse_a_recording(path: Path) -> None:
-    """An earlier export may be replaced, but any other table could be a machine's only record."""
-    if path.is_file():
-        with path.open("rb") as existing:
-            start = existing.read(16)
-        if start and not start.startswith((b"time (s)", b"cycle,block,", b"\x89HDF")):
-            raise InputError(f"{path} exists and is no earlier export; name a new file")
-
-
-def _heading(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
-
-
-def _samples(session: Session) -> tuple[list[str], _Pieces]:
-    header = ["time (s)", *(_heading(name, unit) for name, unit in session.channels.items())]
-    pieces = (
-        (float(times[-1]) / (session.duration or 1.0), [times, *columns.values()])
-        for times, columns in session.sample_rows()
-    )
-    return header, pieces
-
-
-def _cycles(session: Session) -> tuple[list[str], _Pieces]:
-    peaks = {
-        f"{name}_{side}": _heading(f"{name}_{side}", unit)
-        for name, unit in session.channels.items()
-        for side in ("min", "max")
-    }
-    headings = _CYCLE_HEADINGS | peaks | _CYCLE_NOTES
-    pieces = (
-        (int(columns["number"][-1]) / (session.cycle_count or 1), [columns[k] for k in headings])
-        for columns in session.cycle_rows()
-    )
-    return list(headings.values()), pieces

@@ -3,25 +3,41 @@
 import math
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from lab.errors import InputError
-from lab.events import Alarm, Capture, Event, Started, Status, Stopped
+from lab.events import Alarm, Amended, Capture, Event, Gap, Started, Status, Stopped
+from lab.formatting import joined
 from lab.session import _layout as layout
-from lab.session import notes
+from lab.session._added import Addition, stored_additions, waiting_additions
+from lab.session._aligned import aligned_pieces, column_name, stress_columns
 from lab.session._channel import Channel
 from lab.session._contents import Contents
+from lab.session._course import blocks_of, interruptions_of, pauses_of
 from lab.session._disk import Disk
 from lab.session._layout import Floats, Rows
 from lab.session._lock import is_being_recorded
 from lab.session._replay import replay, sample_windows
-from lab.session.records import BlockRecord, CaptureRecord, Interruption
+from lab.session.event_text import as_dict, build
+from lab.session.facts import as_html
+from lab.session.records import (
+    BlockRecord,
+    CaptureRecord,
+    Interruption,
+    Note,
+    Outcome,
+    Pause,
+    Photo,
+    Verdict,
+    outcome_of,
+)
+from lab.session.views import TableName, as_pandas, as_xarray, view_of
+
+_Event = TypeVar("_Event", bound=Event)
 
 
 def require_file(path: str | os.PathLike[str]) -> Path:
@@ -43,6 +59,8 @@ class Session:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = require_file(path)
+        # First, so that one which a recorder moves in meanwhile is in one place or the other.
+        self._waiting = [addition for _, addition in waiting_additions(self.path)]
         self._disk = Disk(self.path)
         try:
             self._contents = Contents(self._disk)
@@ -58,6 +76,7 @@ class Session:
         self.stopped: Stopped | None = ending if ended else None
 
     def close(self) -> None:
+        """Free the file. Nothing further can be read."""
         self._contents.tables.close()
         self._disk.close()
 
@@ -66,6 +85,35 @@ class Session:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def __repr__(self) -> str:
+        marked = ", simulated" if self.simulated else ""
+        return f"<Session {str(self.path)!r}: {self.title}, {self.status}{marked}>"
+
+    def _repr_html_(self) -> str:
+        with Session(self.path) as session:  # this one may be closed by the time it is shown
+            return as_html(session.info())
+
+    @property
+    def specimen_name(self) -> str:
+        """The specimen's own name; empty if it has none."""
+        return str(self.started.specimen.get("name", ""))
+
+    @property
+    def title(self) -> str:
+        """The specimen's name and the test's, which tell this test from others of its series."""
+        name = self.started.name
+        return name if self.specimen_name == name else joined([self.specimen_name, name])
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The test record: `operator`, `batch`, `project`, `notes` and the lab's own keys."""
+        return dict(self.started.record)
+
+    @property
+    def laboratory(self) -> dict[str, Any]:
+        """The laboratory and its transducers' calibrations, as they stood when the test began."""
+        return dict(self.started.laboratory)
 
     @property
     def status(self) -> Status:
@@ -94,6 +142,7 @@ class Session:
 
     @property
     def cycle_count(self) -> int:
+        """The cycles of the whole test, without the lead-in."""
         cycles = self._contents.cycles
         if self.stopped and not cycles.lost:
             return self.stopped.cycles
@@ -101,6 +150,7 @@ class Session:
 
     @cached_property
     def lead_in_cycles(self) -> int:
+        """The small cycles spent on reaching amplitude and phase, over the whole test."""
         lead_in, stopped = self._contents.latest("LeadIn"), self._contents.latest("Stopped")
         return max(lead_in.cycles if lead_in else 0, stopped.lead_in_cycles if stopped else 0)
 
@@ -122,32 +172,54 @@ class Session:
 
     @cached_property
     def alarms(self) -> list[Alarm]:
-        return self._contents.events("Alarm")
+        """Every alarm, in the order in which they were raised."""
+        return self.events_of(Alarm)
+
+    def events_of(self, *kinds: type[_Event]) -> list[_Event]:
+        """The events of these classes of `lab.events`, in order; not `Samples` or `Cycle`."""
+        return self._contents.events(*(kind.__name__ for kind in kinds))
+
+    def _additions(self, kind: str) -> list[Addition]:
+        added = (*stored_additions(self._contents.tables), *self._waiting)
+        once = {addition.content["id"]: addition for addition in added}
+        return [addition for addition in once.values() if addition.content["kind"] == kind]
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """What people have written down during and after the test, oldest first."""
+        found = []
+        for added in self._additions("note"):
+            pairs = zip(added.content["photos"], added.files, strict=True)
+            photos = tuple(Photo(**described, fetch=fetch) for described, fetch in pairs)
+            rest = {"cycle": added.content["cycles_run"], "photos": photos}
+            found.append(build(Note, added.content | rest))
+        return found
+
+    @cached_property
+    def verdicts(self) -> list[Verdict]:
+        """Every verdict that was given, oldest first. `outcome` says which holds."""
+        return [build(Verdict, added.content) for added in self._additions("verdict")]
+
+    @property
+    def outcome(self) -> Outcome:
+        """What became of the specimen: by the last verdict, or else by how the test ended."""
+        return outcome_of(self.stopped, self.cycle_count, self.verdicts)
+
+    def attachment(self, name: str) -> bytes | None:
+        """What `attach` last kept under this `name`; None if nothing."""
+        named = [added for added in self._additions("attachment") if added.content["name"] == name]
+        return named[-1].files[0]() if named else None
 
     @cached_property
     def blocks(self) -> list[BlockRecord]:
         """One record a block, even if a resume began it a second time."""
-        begun: dict[int, dict[str, Any]] = {}
-        following: dict[int, dict[str, Any]] = {}
-        ended: dict[int, dict[str, Any]] = {}
-        for note in self._contents.notes("BlockStarted", "BlockEnded"):
-            if note["event"] == "BlockEnded":
-                ended[note["index"]] = note
-            elif note["index"] not in begun:
-                following[next(reversed(begun), -1)] = begun[note["index"]] = note
-        records = []
-        for index, note in begun.items():
-            after = following.get(index, {"time": self.duration, "cycles_before": self.cycle_count})
-            cycles = max(0, after["cycles_before"] - note["cycles_before"])
-            end = ended.get(index, {"time": after["time"], "cycles": cycles})
-            times = {"start": note["time"], "end": end["time"]}
-            records.append(notes.build(BlockRecord, note | end | times))
-        return records
+        return blocks_of(self._contents, self.cycle_count)
 
     @cached_property
     def captures(self) -> list[CaptureRecord]:
+        """The LES's captures without their frames, in the order in which they were taken."""
         return [
-            notes.build(CaptureRecord, note | {"paths": tuple(path for path in "uv" if note[path])})
+            build(CaptureRecord, note | {"paths": tuple(path for path in "uv" if note[path])})
             for note in self._contents.notes("Capture")
         ]
 
@@ -166,30 +238,27 @@ class Session:
     @cached_property
     def interruptions(self) -> list[Interruption]:
         """The breaks after which the test was resumed."""
-        found = []
-        contents = self._contents
-        marks = np.flatnonzero(np.isin(contents.log["kind"], [b"Started", b"Stopped"]))
-        for before, row in pairwise(marks):
-            previous, resumed = (contents.event(contents.log[at]) for at in (before, row))
-            if not isinstance(resumed, Started):
-                continue
-            cycle_row = int(contents.log[row]["cycle_row"])
-            cycle = contents.cycles.read(max(0, cycle_row - 1), cycle_row)
-            times = [contents.log[row - 1]["time"], *cycle["time"]]
-            times += [channel.time_before(resumed.time) for channel in contents.channels.values()]
-            gap = Interruption(
-                time=float(max(times)),
-                resumed_time=resumed.time,
-                resumed_date=resumed.date,
-                cycles=int(cycle["number"].max(initial=0)),
-                status="interrupted",
-                reason="The recording ended without warning.",
-            )
-            if isinstance(previous, Stopped):
-                gap = replace(gap, time=previous.time, status=previous.status)
-                gap = replace(gap, cycles=previous.cycles, reason=previous.reason)
-            found.append(gap)
-        return found
+        return interruptions_of(self._contents)
+
+    @cached_property
+    def pauses(self) -> list[Pause]:
+        """Each pause, until the test went on or its run ended."""
+        return pauses_of(self._contents)
+
+    @cached_property
+    def gaps(self) -> list[Gap]:
+        """The stretches within a run in which no channel was read."""
+        return self.events_of(Gap)
+
+    @cached_property
+    def amendments(self) -> list[Amended]:
+        """The changes that were made to the program after the test had begun, in order."""
+        return self.events_of(Amended)
+
+    @property
+    def program_text(self) -> str:
+        """The program in force, as TOML: as last amended, or else as it was started."""
+        return self.amendments[-1].program if self.amendments else self.started.program
 
     def info(self) -> dict[str, Any]:
         """What `biaxlab info --json` prints.
@@ -202,6 +271,9 @@ class Session:
             channels[name] = {"unit": channel.unit, "min": low, "max": high, "count": channel.count}
         return {
             "name": self.started.name,
+            "specimen": dict(self.started.specimen),
+            "record": self.record,
+            "laboratory": self.laboratory,
             "date": self.started.date,
             "status": self.status,
             "cause": self.stopped.cause if self.stopped else "",
@@ -218,25 +290,43 @@ class Session:
             "duration_s": self.duration,
             "captures": len(self._contents.entries("Capture")),
             "alarms": len(self._contents.entries("Alarm")),
-            "interruptions": [notes.as_dict(gap) for gap in self.interruptions],
+            "interruptions": [as_dict(gap) for gap in self.interruptions],
+            "pauses": [as_dict(pause) for pause in self.pauses],
+            "gaps": [{"start": gap.start, "end": gap.end} for gap in self.gaps],
+            "amendments": [
+                {"time": one.time, "cycles": one.cycles, "changes": list(one.changes)}
+                for one in self.amendments
+            ],
+            "notes": [as_dict(n) | {"photos": [p.name for p in n.photos]} for n in self.notes],
+            "verdicts": [as_dict(verdict) for verdict in self.verdicts],
+            "outcome": {key: getattr(self.outcome, key) for key in ("kind", "cycles", "reason")},
             "channels": channels,
-            "format_version": layout.VERSION,
+            "format_version": self._contents.tables.version,
             "versions": next(self._contents.notes("Started"), {}).get("versions", {}),
         }
 
     def samples(
         self, channel: str, start: float | None = None, stop: float | None = None
     ) -> tuple[Floats, Floats]:
-        """The times and values of the stored readings, those before each stop included."""
+        """The times and values of a `channel`'s stored readings from `start` to `stop`, in s.
+
+        Both arrays have the shape (readings,). Those just before each stop are included.
+        """
         rows = self._channel(channel).between(*_limits(start, stop))
         return rows["time"].copy(), rows["value"].copy()
 
-    def sample_rows(self, *, rows: int = 16384) -> Iterator[tuple[Floats, dict[str, Floats]]]:
-        """All channels on one time column, about `rows` readings of each at a go.
+    def sample_rows(
+        self, *, rows: int = 16384, start: float | None = None, stop: float | None = None
+    ) -> Iterator[tuple[Floats, dict[str, Floats]]]:
+        """Times and channel -> values from `start` to `stop` in s, about `rows` readings at a go.
 
         A value is NaN where its channel was not sampled at that time.
         """
-        for window in sample_windows(self._contents, -math.inf, math.inf, rows):
+        for window in sample_windows(self._contents, *_limits(start, stop), rows):
+            at = next(iter(window.values()))["time"]
+            if len(at) and all(np.array_equal(part["time"], at) for part in window.values()):
+                yield at.copy(), {name: part["value"].copy() for name, part in window.items()}
+                continue
             # A complex number sorts by time, then by which repeat of that time a reading is.
             keys = {}
             for name, part in window.items():
@@ -249,6 +339,49 @@ class Session:
             if len(merged):
                 yield merged.real.copy(), columns
 
+    @property
+    def table_units(self) -> dict[str, str]:
+        """Each column of `table` -> its unit."""
+        channels = {column_name(name): unit for name, unit in self.channels.items()}
+        stresses = stress_columns(self._contents, self.started.specimen)
+        return {"time": "s", "cycle": ""} | channels | dict.fromkeys(stresses, "MPa")
+
+    def table(self, first: int | None = None, last: int | None = None) -> dict[str, Rows]:
+        """The cycles numbered `first` to `last` on one time base; by default the whole test.
+
+        The columns, each of shape (rows,), are `time`, `cycle` (0 outside the counted cycles),
+        every channel, and `axial_stress` and `shear_stress` in MPa where the specimen's size is
+        known. A value is NaN where its channel's readings lie too far apart to tell it.
+        """
+        return view_of(self, "aligned", first, last).whole()
+
+    def table_rows(
+        self, first: int | None = None, last: int | None = None, *, rows: int = 16384
+    ) -> Iterator[dict[str, Rows]]:
+        """The columns of `table(first, last)`, about `rows` at a go."""
+        start, stop = self.span_of_cycles(first, last)
+        specimen = self.started.specimen
+        for piece in aligned_pieces(self._contents, specimen, self.blocks, start, stop, rows):
+            if last is not None:  # a reading at the very end begins the next cycle
+                piece = {name: column[piece["cycle"] <= last] for name, column in piece.items()}
+            if len(piece["time"]):
+                yield piece
+
+    def to_pandas(
+        self, table: TableName = "aligned", first: int | None = None, last: int | None = None
+    ) -> Any:
+        """A pandas DataFrame of the cycles `first` to `last`, with its units in `attrs`.
+
+        `table` is "aligned" (as `table()`), "samples" (as taken) or "cycles" (their peaks).
+        """
+        return as_pandas(self, view_of(self, table, first, last))
+
+    def to_xarray(
+        self, table: TableName = "aligned", first: int | None = None, last: int | None = None
+    ) -> Any:
+        """As `to_pandas`, but an xarray Dataset in which each variable has its `units`."""
+        return as_xarray(self, view_of(self, table, first, last))
+
     def envelope(
         self,
         channel: str,
@@ -256,8 +389,9 @@ class Session:
         stop: float | None = None,
         points: int = 2000,
     ) -> tuple[Floats, Floats, Floats]:
-        """Times, minima and maxima over at most `points` equal stretches, for drawing.
+        """A `channel`'s times, minima and maxima from `start` to `stop` in s, for drawing.
 
+        Each array has a value for each of at most `points` equal stretches.
         No peak is lost, even where the storage schedule kept no samples.
         """
         if points < 1:
@@ -270,15 +404,36 @@ class Session:
         They are number, block, start, time, phase_deg, axis_angle_deg, estimated, and each
         channel's `<channel>_min` and `<channel>_max`. NaN stands for not measured.
         """
+        return self._cycle_columns(*self._rows_of_cycles(first, last))
+
+    def cycle_rows(
+        self, *, rows: int = 16384, first: int | None = None, last: int | None = None
+    ) -> Iterator[dict[str, Rows]]:
+        """The columns of `cycles(first, last)`, `rows` at a go."""
+        begin, end = self._rows_of_cycles(first, last)
+        return (self._cycle_columns(row, min(row + rows, end)) for row in range(begin, end, rows))
+
+    def span_of_cycles(self, first: int | None, last: int | None) -> tuple[float, float]:
+        """When the cycle numbered `first` began and `last` ended, in s; infinite for None."""
+        if first is None and last is None:
+            return -math.inf, math.inf
+        begin, end = self._rows_of_cycles(first, last)
+        if begin == end:
+            raise InputError(
+                f"{self.path}: no cycle from {first or 1} to {last or 'the end'} is recorded. The "
+                f"test has {self.cycle_count}; choose among those, the lower number first."
+            )
+        opening, closing = (self._contents.cycles.read(row, row + 1) for row in (begin, end - 1))
+        return (
+            -math.inf if first is None else float(np.fmin(opening["start"], opening["time"])[0]),
+            math.inf if last is None else float(closing["time"][0]),
+        )
+
+    def _rows_of_cycles(self, first: int | None, last: int | None) -> tuple[int, int]:
         table = self._contents.cycles
         low, high = _limits(first, last)
         begin = table.search("number", low)
-        return self._cycle_columns(begin, max(begin, table.search("number", high, "right")))
-
-    def cycle_rows(self, *, rows: int = 16384) -> Iterator[dict[str, Rows]]:
-        """The columns of `cycles()`, `rows` at a go."""
-        count = self._contents.cycles.count
-        return (self._cycle_columns(row, min(row + rows, count)) for row in range(0, count, rows))
+        return begin, max(begin, table.search("number", high, "right"))
 
     def _cycle_columns(self, begin: int, end: int) -> dict[str, Rows]:
         rows = self._contents.cycles.read(begin, end)
@@ -290,21 +445,24 @@ class Session:
         return columns
 
     def time_of_cycle(self, number: int) -> float:
-        """When this cycle began, or the next that was recorded; the end, if there is none."""
+        """When, in s, the cycle of this `number` began, or the next recorded; else the end."""
         row = self._contents.cycles.search("number", number)
         cycle = self._contents.cycles.read(row, row + 1)
         known = [time for time in (*cycle["start"], *cycle["time"]) if not math.isnan(time)]
         return float(known[0]) if known else self.duration
 
     def cycle_at(self, time: float) -> int:
-        """The number of the last cycle that had ended by this time; 0 before the first."""
+        """The number of the last cycle that had ended by this `time` in s; 0 before the first."""
         row = self._contents.cycles.search("time", time, "right")
         return int(self._contents.cycles.read(max(0, row - 1), row)["number"].max(initial=0))
 
     def events(
         self, start: float | None = None, stop: float | None = None, *, samples: bool = True
     ) -> Iterator[Event]:
-        """The events again, in time order. Stored readings come in `Samples` of up to 0.25 s."""
+        """The events from `start` to `stop` in s again, in time order.
+
+        Stored readings come in `Samples` of up to 0.25 s, unless `samples` is false.
+        """
         return replay(self._contents, *_limits(start, stop), samples)
 
     def _channel(self, name: str) -> Channel:

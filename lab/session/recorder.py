@@ -16,14 +16,14 @@ from numpy.typing import ArrayLike
 from lab.errors import InputError
 from lab.events import Capture, Checkpoint, Cycle, Event, Samples, Started, Stopped
 from lab.session import _layout as layout
-from lab.session._batch import CycleRows, Item, smaller_batches, weight
-from lab.session._committer import Committer
+from lab.session._batch import CycleRows, Item, own_copy, smaller_batches, weight
+from lab.session._committer import MOVED, Committer
 from lab.session._disk import Disk
 from lab.session._lock import RecordingLock
 from lab.session._repair import repair
 from lab.session._store import empty_session
 from lab.session._writer import Writer
-from lab.session.notes import event_note
+from lab.session.event_text import event_note
 from lab.session.reader import require_file
 
 _TICK = 0.3  # s between commits
@@ -115,8 +115,9 @@ class Recorder:
         atexit.register(self.close)
 
     def __call__(self, event: Event) -> None:
+        """Record one event. It is copied, so that nobody can change it on its way to the disk."""
         if isinstance(event, Samples | Cycle | Capture):
-            self._add(event)
+            self._add(own_copy(event))
         elif isinstance(event, Started):
             if len(event.channels) > layout.MAX_CHANNELS:
                 raise InputError(
@@ -142,7 +143,7 @@ class Recorder:
             raise InputError(f"{self.path}: the times of {channel} must be numbers in order.")
         for first in range(0, len(times), _BULK_ROWS):
             part = slice(first, first + _BULK_ROWS)
-            readings = times[part].copy(), values[part].copy()
+            readings = times[part], values[part]
             self(Samples(time=readings[0][-1], channels={channel: readings}))
 
     def add_cycles(
@@ -198,9 +199,16 @@ class Recorder:
         atexit.unregister(self.close)
         self._thread.join()
         try:
-            self._committer.close()
+            saved = self._committer.close()
+        except OSError as error:
+            raise RecordingError(
+                f"{self.path}: {MOVED}, and it could not be saved again ({error}). Look for the "
+                "file where it was moved to."
+            ) from error
         finally:
             self._lock.release()
+        if self._committer.astray:
+            self.path = saved
         self._report()
 
     def __enter__(self) -> Self:
@@ -235,6 +243,11 @@ class Recorder:
             raise self._error()
 
     def _error(self) -> RecordingError:
+        if self._committer.astray:
+            return RecordingError(
+                f"{self.path}: {MOVED} during the test. The whole record is saved again under this "
+                "name, or as NAME.recovered-1.h5 if that is taken; the test can be resumed from it."
+            )
         return RecordingError(
             f"{self.path}: the recording cannot go on: {self._committer.trouble}. Free some "
             "space or check the disk; what was recorded can be read, and a test can be resumed."
@@ -257,12 +270,14 @@ class Recorder:
                 self._waiting, self._weight, self._checkpoint_waits = [], 0, False
                 closed, ticket = self._closed, self._flushes_asked
                 self._changed.notify_all()
+            self._committer.watch_name()
             if batch and self._committer.commit(batch):
                 batch = []
             elif sum(map(weight, batch)) > _BACKLOG:
                 # What a dead disk refused is tried again, but must not fill the memory.
                 fitting = (b for b in smaller_batches(batch) if sum(map(weight, b)) <= _BACKLOG)
                 batch = next(fitting, batch)
+            self._committer.take_in_additions()
             with self._changed:
                 self._flushes_done, self._committing = ticket, False
                 self._changed.notify_all()

@@ -248,7 +248,7 @@ def test_viewers_see_true_data_during_a_test(path):
                 before = early.samples("force")
                 seen = [synthetic.check(path, plain=False) for _ in range(10)]
                 with h5py.File(path) as file:
-                    assert file.attrs["format_version"] == 1
+                    assert file.attrs["format_version"] == 2
                 assert early.recording
                 with pytest.raises(InputError, match="being recorded"):
                     Recorder.reopen(path)

@@ -27,6 +27,8 @@ FRAME_SET = st.none() | st.builds(
     steps_deg=st.tuples(FINITE, FINITE),
     tilt=st.tuples(FINITE, FINITE),
     before_tilt=st.none() | FRAMES,
+    views=st.none() | FRAMES.map(lambda frames: np.stack([frames, frames // 2])),
+    view_moves=st.lists(st.tuples(FINITE, FINITE), max_size=2).map(tuple),
 )
 
 
@@ -62,6 +64,12 @@ STRATEGIES = {
     events.Capture: {"loads": NUMBERS, "u": FRAME_SET, "v": FRAME_SET, "exposure": NUMBER},
     events.Alarm: {},
     events.StateChanged: {},
+    events.ActivityChanged: {},
+    events.MachineStatus: {"modes": st.dictionaries(TEXT, TEXT, max_size=2)},
+    events.Paused: {"holding": NUMBERS},
+    events.Unpaused: {},
+    events.Gap: {},
+    events.Amended: {"changes": st.lists(TEXT, max_size=2)},
     events.Stopped: {"safe_state": st.sampled_from(get_args(events.SafeState))},
 }
 ANY_EVENT = st.one_of([timeless(kind, **fields) for kind, fields in STRATEGIES.items()])

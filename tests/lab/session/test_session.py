@@ -200,8 +200,8 @@ def test_a_foreign_or_newer_file_is_refused(path, tmp_path):
     with pytest.raises(InputError, match="not a biaxlab session"):
         Session(tmp_path / "other.h5")
     with h5py.File(synthetic.record(path, 1), "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match=r"format version 2.*newer biaxlab"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match=r"format version 3.*newer biaxlab"):
         Session(path)
 
 
@@ -219,7 +219,7 @@ def test_an_export_replaces_an_earlier_one_but_no_other_table(session, tmp_path)
     for table in ("samples", "cycles", "cycles"):
         export_table(session, table, out)
     out.write_text("Total Time (s),Load (kN)\n0,1\n")
-    with pytest.raises(InputError, match="no earlier export"):
+    with pytest.raises(InputError, match="no earlier output"):
         export_table(session, "cycles", out)
     assert out.read_text().startswith("Total Time")
 

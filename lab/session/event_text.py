@@ -3,13 +3,14 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from lab import events
 from lab.events import Capture, Event, FrameSet
 from lab.session._layout import Rows
 
 CHANNEL = "Channel"  # a note of the file's own, which is no event
+_STACKS = ("frames", "before_tilt", "views")  # the fields of a FrameSet that hold frames
 _KINDS: dict[str, type[Event]] = {
     kind.__name__: kind
     for kind in vars(events).values()
@@ -18,7 +19,7 @@ _KINDS: dict[str, type[Event]] = {
 
 
 @dataclass(frozen=True, slots=True)
-class Note:
+class EventLine:
     time: float
     kind: str
     text: bytes
@@ -36,12 +37,12 @@ def as_dict(record: Any) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
-def note(kind: str, content: Mapping[str, Any]) -> Note:
+def note(kind: str, content: Mapping[str, Any]) -> EventLine:
     text = json.dumps({"event": kind, **content}, default=_plain, separators=(",", ":"))
-    return Note(content["time"], kind, text.encode() + b"\n")
+    return EventLine(content["time"], kind, text.encode() + b"\n")
 
 
-def event_note(event: Event) -> Note:
+def event_note(event: Event) -> EventLine:
     return note(type(event).__name__, as_dict(event))
 
 
@@ -50,10 +51,9 @@ def capture_content(capture: Capture, convert: Callable[[Rows], Any]) -> dict[st
     content = as_dict(capture)
     for path in ("u", "v"):
         if (taken := content[path]) is not None:
-            before = None if taken.before_tilt is None else convert(taken.before_tilt)
-            content[path] = as_dict(taken) | {
-                "frames": convert(taken.frames),
-                "before_tilt": before,
+            content[path] = {
+                key: convert(value) if key in _STACKS and value is not None else value
+                for key, value in as_dict(taken).items()
             }
     return content
 
@@ -61,12 +61,22 @@ def capture_content(capture: Capture, convert: Callable[[Rows], Any]) -> dict[st
 def frame_places(content: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The `table`, `first` and `count` of each stack of frames in a capture's note."""
     paths = [content[path] for path in ("u", "v") if content[path]]
-    return [path[key] for path in paths for key in ("frames", "before_tilt") if path[key]]
+    return [path[key] for path in paths for key in _STACKS if path.get(key)]
 
 
 def build(kind: Any, content: Mapping[str, Any]) -> Any:
     """Keys that a later biaxlab may add are passed over."""
-    return kind(**{key: content[key] for key in kind.__dataclass_fields__ if key in content})
+    known = kind.__dataclass_fields__
+    return kind(
+        **{key: _as_declared(content[key], known[key].type) for key in known if key in content}
+    )
+
+
+def _as_declared(value: Any, annotation: Any) -> Any:
+    """JSON has no tuples."""
+    if isinstance(value, list) and get_origin(annotation) is tuple:
+        return tuple(_as_declared(item, get_args(annotation)[0]) for item in value)
+    return value
 
 
 def to_event(content: dict[str, Any], load: Callable[[dict[str, Any]], Rows]) -> Event | None:
@@ -75,10 +85,6 @@ def to_event(content: dict[str, Any], load: Callable[[dict[str, Any]], Rows]) ->
     if kind is Capture:
         for path in ("u", "v"):
             if (taken := content[path]) is not None:
-                content[path] = FrameSet(
-                    frames=load(taken["frames"]),
-                    steps_deg=tuple(taken["steps_deg"]),
-                    tilt=tuple(taken["tilt"]),
-                    before_tilt=taken["before_tilt"] and load(taken["before_tilt"]),
-                )
+                stacks = {key: load(taken[key]) for key in _STACKS if taken.get(key)}
+                content[path] = build(FrameSet, taken | stacks)
     return None if kind is None else build(kind, content)
