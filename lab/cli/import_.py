@@ -1,12 +1,18 @@
 """`biaxlab import`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from lab.cli._terminal import JsonFlag, print_json, printable, progress_bar, warn
-from lab.errors import InputError
+from lab.errors import InputError, reworded
+
+_FLAGS = {"mapping": "--column CHANNEL=COLUMN", "units": "--unit COLUMN=UNIT"} | {
+    name: f"--{name}" for name in ("rate", "curve", "sheet", "diameter", "width", "thickness")
+}
 
 
 def _option(metavar: str, text: str, *flags: str) -> Any:
@@ -14,7 +20,7 @@ def _option(metavar: str, text: str, *flags: str) -> Any:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, text, .dat or xlsx file.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The export or table.")],
     out: Annotated[Path, _option("S.h5", "The new session.")],
     column: Annotated[
         list[str] | None,
@@ -41,12 +47,17 @@ def command(
     material: Annotated[str | None, _option("NAME", "A built-in material.")] = None,
     youngs_modulus: Annotated[str | None, _option("STRESS", 'As in "210 GPa".')] = None,
     curve: Annotated[int | None, _option("N", "Which of several specimens' curves.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "The xlsx sheet, by name or number.")] = None,
+    sheet: Annotated[
+        str | None, _option("NAME", "The workbook's sheet, by name or number.")
+    ] = None,
     encoding: Annotated[str | None, _option("NAME", "A code page, as in cp1250.")] = None,
     decimal: Annotated[str | None, _option("MARK", 'The decimal mark, "." or ",".')] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Make a session of a WaveMatrix, Bluehill or MTS 793 export, or of a plain table.
+    """Make a session of another program's export, or of a plain table.
+
+    It reads WaveMatrix, Bluehill and MTS 793 exports; CSV, text, .xlsx and .xls tables; LabVIEW's
+    .lvm and TDMS; MATLAB's .mat; and RPC III time histories.
 
     The dialect, language, encoding, separator, decimal mark and units are found from the file.
     Whatever is left out or assumed is shown as a warning, and stored in the session.
@@ -65,7 +76,7 @@ def command(
         gauge_length=gauge_length,
     )
     constants = _given(name=material, youngs_modulus=youngs_modulus)
-    with progress_bar(f"Importing {file.name}") as progress:
+    with _naming_flags(), progress_bar(f"Importing {file.name}") as progress:
         imported = import_file(
             file,
             out,
@@ -81,13 +92,21 @@ def command(
             progress=progress,
         )
     for warning in imported.warnings:
-        warn(warning)
+        warn(reworded(warning, _FLAGS))
     if as_json:
         print_json(asdict(imported) | {"path": str(out)})
         return
     typer.echo(f"{out}: {imported.rows} rows, {imported.cycles} cycles ({imported.dialect})")
     for role, name in imported.columns.items():
         typer.echo(f"  {role:<18}{printable(name)}")
+
+
+@contextmanager
+def _naming_flags() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(reworded(str(error), _FLAGS)) from None
 
 
 def _given(**options: str | None) -> dict[str, str]:

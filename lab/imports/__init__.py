@@ -1,5 +1,5 @@
-"""Other programs' exports as sessions: WaveMatrix, Bluehill, MTS 793, and plain tables."""
+"""Other programs' exports as sessions: WaveMatrix, Bluehill, MTS, LabVIEW, MATLAB and tables."""
 
-from lab.imports.importing import Imported, import_file
+from lab.imports.importing import Imported, Preview, import_file, preview_import
 
-__all__ = ["Imported", "import_file"]
+__all__ = ["Imported", "Preview", "import_file", "preview_import"]

@@ -1,17 +1,19 @@
 """Deciding which column is which channel, and in what unit."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lab.channels import UNITS
 from lab.errors import InputError
 from lab.files.tables import Table
 from lab.files.tables.cells import is_unit, key
 from lab.files.tables.units import SPELLINGS, unit_factor
-from lab.imports.vocabulary import Meaning, meanings, split_extreme
+from lab.imports.vocabulary import Meaning, is_from_travel, is_shear_angle, meanings, split_extreme
 
 ROLE_UNITS = {
     **{f"{name}{end}": unit for name, unit in UNITS.items() for end in ("", "_min", "_max")},
@@ -39,7 +41,7 @@ def identify(
     warnings: list[str],
 ) -> list[Column]:
     """All columns, with a role for those that `mapping` names or that say what they are."""
-    columns = [_column(table, name) for table in tables for name in table.names]
+    columns = unidentified(tables)
     source = tables[0].source
     given: dict[str, list[Column]] = {}
     for role, wanted in mapping.items():
@@ -56,7 +58,59 @@ def identify(
         for column in chosen:
             _give(column, role, warnings)
     _recognise(columns, set(given), warnings)
+    if "time" not in given:
+        _find_clocks(columns, warnings)
+    _doubt(columns, set(given), warnings)
     return columns
+
+
+def unidentified(tables: Sequence[Table]) -> list[Column]:
+    return [_column(table, name) for table in tables for name in table.names]
+
+
+def _find_clocks(columns: list[Column], warnings: list[str]) -> None:
+    """In any language, a column of seconds that only ever rises is a clock."""
+    if any(column.role in ("time", "start") for column in columns):
+        return
+    for table in dict.fromkeys(column.table for column in columns):
+        for column in (c for c in columns if c.table is table and not c.role and c.unit):
+            factor = unit_factor(column.unit, "s")
+            if factor and table.is_numeric(column.name) and _rises(table.numbers(column.name)):
+                column.role, column.factor = "time", factor
+                warnings.append(
+                    f"{table.source}, column {column.name!r} was taken as the time, by its unit; "
+                    "if it is not, name another, or none, in `mapping`"
+                )
+                break
+
+
+def _rises(values: NDArray[np.float64]) -> bool:
+    return len(values) > 2 and bool((np.diff(values) > 0).all())
+
+
+def _doubt(columns: list[Column], named: set[str], warnings: list[str]) -> None:
+    source = columns[0].table.source
+    roles = {split_extreme(column.role)[0] for column in columns}
+    if not {"force", "torque"} & (roles | named):
+        spare = [column for column in columns if column.unit and not column.role]
+        likely = [
+            f"{column.name!r} as {load}"
+            for column in spare
+            for load in ("force", "torque")
+            if unit_factor(column.unit, UNITS[load])
+        ]
+        perhaps = f" (by the units, perhaps {' or '.join(likely[:4])})" if likely else ""
+        warnings.append(
+            f"{source}: no column was recognised as a load, so there is no force or torque; "
+            f"name its column in `mapping`{perhaps}"
+        )
+    for column in columns:
+        found = column.role.endswith("_strain") and column.role not in named
+        if found and is_from_travel(column.label):
+            warnings.append(
+                f"{source}, column {column.name!r} was taken as {column.role}, but it comes "
+                "from the machine's travel, which overstates the specimen's own strain"
+            )
 
 
 def _column(table: Table, name: str) -> Column:
@@ -93,12 +147,25 @@ def _give(column: Column, role: str, warnings: list[str]) -> None:
     factor = _factor(column, role)
     if factor is None:
         fault = f"is in {column.unit}, which is no unit of {role}" if column.unit else "has no unit"
-        raise InputError(f"{where} {fault}; give one, as in --unit {role}={ROLE_UNITS[role]}")
+        raise InputError(f"{where} {fault}; {_remedy(column, role)}")
     _assign(column, role, factor, warnings)
+
+
+def _remedy(column: Column, role: str) -> str:
+    """It names no unit to be copied: a unit that is merely made to fit gives wrong numbers."""
+    if column.unit:
+        return (
+            f"only if its numbers are really in a unit of {role}, and the header is wrong, "
+            "give that unit in `units`"
+        )
+    return "give the unit that its numbers are in with `units`"
 
 
 def _factor(column: Column, role: str) -> float | None:
     wanted = ROLE_UNITS[role]
+    is_angle = role.startswith("shear_strain") and column.unit and is_shear_angle(column.label)
+    if is_angle and (degrees := unit_factor(column.unit, "deg")):
+        return math.radians(degrees)
     if column.unit or not wanted:
         return unit_factor(column.unit, wanted)
     if wanted == "mm/mm" and column.table.is_numeric(column.name):
@@ -111,7 +178,7 @@ def _assign(column: Column, role: str, factor: float, warnings: list[str]) -> No
     if ROLE_UNITS[role] and not column.unit and column.table.is_numeric(column.name):
         warnings.append(
             f"{column.table.source}, column {column.name!r} has no unit and was taken to be in "
-            f"{ROLE_UNITS[role]}; if it is not, give its unit with --unit"
+            f"{ROLE_UNITS[role]}; if it is not, give its unit in `units`"
         )
 
 
@@ -121,7 +188,7 @@ def _recognise(columns: list[Column], taken: set[str], warnings: list[str]) -> N
     for column in columns:
         if column.role:
             continue
-        exact = [Meaning(column.label.lower(), (-1,))] * (column.label.lower() in ROLE_UNITS)
+        exact = [Meaning(name, (-1,)) for name in ROLE_UNITS if name == column.label.lower()]
         possible = [m for m in exact or meanings(column.label, column.unit) if m.role not in taken]
         fitting = [(m, factor) for m in possible if (factor := _factor(column, m.role))]
         if fitting:
@@ -136,11 +203,11 @@ def _recognise(columns: list[Column], taken: set[str], warnings: list[str]) -> N
         if role in offers:
             continue
         where = f"{column.table.source}, column {column.name!r}"
-        remedy = f'give its unit, as in --unit "{column.name}={ROLE_UNITS[role]}"'
+        remedy = _remedy(column, role)
         if not column.unit and not measured:
             raise InputError(f"{where} has no unit; {remedy}")
         cause = f"is in {column.unit}" if column.unit else "has no unit"
-        warnings.append(f"{where} {cause} and was not taken as {role}; if it is, {remedy}")
+        warnings.append(f"{where} {cause} and was not taken as {role}; {remedy}")
 
 
 def _choose(role: str, rivals: list[tuple[Meaning, Column, float]], warnings: list[str]) -> None:
@@ -156,7 +223,7 @@ def _choose(role: str, rivals: list[tuple[Meaning, Column, float]], warnings: li
         elif is_channel and meaning.rank[:3] == best.rank[:3] and not _is_empty(column):
             warnings.append(
                 f"{first.table.source}: {first.name!r} was taken as {role}, and {column.name!r} "
-                f'keeps its name; --column "{role}={column.name}" takes that one'
+                f"keeps its name; to take that one, name it for {role} in `mapping`"
             )
 
 

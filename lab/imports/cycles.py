@@ -37,7 +37,7 @@ def find_cycles(signals: Signals, dialect: str, source: str, warnings: list[str]
     if numbers[rows].max() > _MOST_CYCLES:
         raise InputError(
             f"{source}, column {signals.origins['cycle']!r}: {numbers[rows].max():g} is no cycle "
-            "number; correct it, or name another column with --column cycle=NAME"
+            "number; correct it, or name another column for cycle in `mapping`"
         )
     rows = rows[np.argsort(numbers[rows], kind="stable")]
     firsts = np.flatnonzero(np.diff(numbers[rows], prepend=0))

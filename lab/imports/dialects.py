@@ -5,11 +5,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from lab.errors import InputError
 from lab.files.tables import Table
 from lab.files.tables.cells import key, number, split
 from lab.files.tables.units import unit_factor
-from lab.imports.vocabulary import is_count, meanings
+from lab.imports.vocabulary import is_count
 
 WAVEMATRIX, BLUEHILL, MTS, PLAIN = "WaveMatrix", "Bluehill", "MTS 793", "table"
 
@@ -17,14 +16,16 @@ _WAVEMATRIX_NAMES = re.compile(
     r"totalcycles|cycleelapsedtime|gesamtzyklen|verstrichenezyklen|nombretotaldecycles"
 )
 RESULTS_TITLE = re.compile(r'"?(results table|ergebnistabelle|tableau de r.sultats)', re.I)
-_BLUEHILL_LINES = re.compile(rf'{RESULTS_TITLE.pattern}|"?\w+ : \w[^,;\t]*[,;\t]', re.I)
+_BLUEHILL_LINES = re.compile(rf'{RESULTS_TITLE.pattern}|"?\w[\w ]* : \w[^,;\t]*[,;\t]', re.I)
 _MTS_LINES = re.compile(r'"?(mts[^|]*\||data acquisition|datenerfassung|cyclic acquisition)', re.I)
 _SIZES = {
-    "diameter": "diameter outerdiameter durchmesser diametre",
-    "inner_diameter": "innerdiameter innendurchmesser",
-    "width": "width breite largeur",
-    "thickness": "thickness dicke epaisseur",
-    "gauge_length": "length gaugelength anvilheight lange messlange longueur",
+    "diameter": "diameter outerdiameter durchmesser diametre diametro srednica",
+    "inner_diameter": "innerdiameter innendurchmesser srednicawewnetrzna",
+    "width": "width breite largeur anchura ancho larghezza largura szerokosc",
+    "thickness": "thickness dicke epaisseur espesor spessore espessura grubosc",
+    "gauge_length": (
+        "length gaugelength anvilheight lange messlange longueur longitud lunghezza długosc"
+    ),
 }
 
 
@@ -40,29 +41,6 @@ def dialect_of(tables: Sequence[Table]) -> str:
     if units_row and (typical or any(map(_BLUEHILL_LINES.match, first.preamble))):
         return BLUEHILL
     return PLAIN
-
-
-def curves(tables: Sequence[Table], dialect: str, curve: int | None) -> list[Table]:
-    """The tables that hold the test, without Bluehill's results and other specimens' curves."""
-    found = list(tables)
-    if dialect != MTS and len(found) > 1:
-        found = [table for table in found if _has_clock(table)] or found
-    source = tables[0].source
-    if curve is not None:
-        if not 0 < curve <= len(found):
-            raise InputError(f"{source} has no curve {curve}; choose one from 1 to {len(found)}")
-        return [found[curve - 1]]
-    if dialect != MTS and len(found) > 1:
-        starts = ", ".join(str(table.lines[0]) for table in found)
-        raise InputError(
-            f"{source} holds {len(found)} curves, from lines {starts}; choose one with --curve"
-        )
-    return found
-
-
-def _has_clock(table: Table) -> bool:
-    found = (meanings(table.label(name), table.unit(name)) for name in table.names)
-    return any(meaning.role in ("time", "start") for each in found for meaning in each)
 
 
 def stated_sizes(table: Table) -> dict[str, float]:

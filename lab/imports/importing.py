@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from lab.errors import InputError
 from lab.events import Alarm, Started, Stopped
 from lab.files.tables import Table, read_tables
 from lab.files.tables.table import remarks_warning
+from lab.files.tables.writing import SIMULATED
 from lab.imports import dialects
-from lab.imports.columns import identify
+from lab.imports.columns import Column, identify, unidentified
+from lab.imports.curves import choose_curve, curves_in
 from lab.imports.cycles import CycleTable, find_cycles
 from lab.imports.signals import Signals, gather
 from lab.imports.specimens import describe_material, describe_specimen, with_stated_sizes
@@ -24,6 +26,7 @@ from lab.session import Recorder
 
 _READING = 0.75  # the share of the work
 _PREAMBLE_LINES = 200
+_PREVIEW_ROWS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +39,26 @@ class Imported:
     cycles: int
     columns: dict[str, str]  # time, cycle or a channel -> the file's name for it
     channels: dict[str, str]  # name -> unit
+    warnings: list[str]
+
+
+class PreviewColumn(NamedTuple):
+    """A column's `name` and `unit`, the `role` it would get ("" for none), and first `cells`."""
+
+    name: str
+    unit: str
+    role: str
+    cells: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preview:
+    """A file as an import sees it: the chosen curve's `rows` and `columns`, of so many `curves`."""
+
+    dialect: str
+    rows: int
+    curves: int
+    columns: list[PreviewColumn]
     warnings: list[str]
 
 
@@ -54,12 +77,13 @@ def import_file(
     decimal: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Imported:
-    """Write a WaveMatrix, Bluehill or MTS 793 export, or a plain table, as the new session `out`.
+    """Write the export or table at `path` as the new session `out`, and say what was made of it.
 
     `mapping` gives a channel, "time" or "cycle" its column, by name or by place from 1, or "" for
     none. `units` gives a column, or a key of `mapping`, its unit. `specimen` and `material` take a
     program's keys, such as `{"diameter": "7 mm"}`. `rate` is the rows a second of a file with no
-    time column, and `curve` picks one specimen's curve from several, counting from 1.
+    time column, and `curve` picks one specimen's curve from several, counting from 1. `sheet`,
+    `encoding`, `decimal` and `progress` are as in `lab.tables.read_table`.
     """
     source, report = str(path), progress or (lambda share: None)
     if Path(out).exists():
@@ -68,31 +92,16 @@ def import_file(
         raise InputError(f"the rate must be above 0 Hz and finite, not {rate:g} Hz")
     sizes, constants = describe_specimen(specimen), describe_material(material)
 
-    found = read_tables(
-        path,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        progress=lambda share: report(_READING * share),
-    )
-    dialect = dialects.dialect_of(found)
-    tables = dialects.curves(found, dialect, curve)
-    headings = (
-        dialects.mts_headings(found[0]) if dialect == dialects.MTS else dialects.MtsHeadings()
-    )
-    warnings = _left_out(found, tables, dialect, headings)
-    signals = gather(
-        identify(tables, mapping or {}, units or {}, warnings), headings, rate, warnings
-    )
+    reading = _read(path, mapping or {}, curve, sheet, encoding, decimal, report)
+    found, tables, dialect, headings, warnings = reading[:5]
+    columns = identify(tables, mapping or {}, units or {}, warnings)
+    # biaxlab's own mark on what it exports from a simulator.
+    marks = [column for column in columns if _marks_simulated(column)]
+    signals = gather([c for c in columns if c not in marks], headings, rate, warnings)
     if not signals.units:
         raise InputError(
             f"{source} has no column of readings (its columns are "
             f"{', '.join(repr(name[:40]) for name in tables[0].names)}); check that it is an export"
-        )
-    if not UNITS.keys() & signals.units.keys():
-        warnings.append(
-            f"{source}: no column was recognised as force, torque, position, rotation or strain; "
-            "name them, as in --column force=NAME"
         )
     cycles = find_cycles(signals, dialect, source, warnings)
     sizes = with_stated_sizes(sizes, dialects.stated_sizes(found[0]), source, warnings)
@@ -100,7 +109,7 @@ def import_file(
     if "area" not in sizes and (named := dialects.size_columns(tables[0])):
         warnings.append(
             f"{source}: the columns {' and '.join(named)} were not taken as the specimen's size; "
-            f'for stresses, give it, as in --{named[0].lower()} "10 mm"'
+            f"for stresses, give `{named[0].lower()}` with its unit"
         )
 
     known_first = [name for name in UNITS if name in signals.units]
@@ -111,6 +120,7 @@ def import_file(
         .astimezone()
         .isoformat("T", "seconds"),
         channels={name: signals.units[name] for name in [*known_first, *signals.units]},
+        simulated=bool(marks),
         source=f"{Path(path).name} ({dialect})",
         specimen=sizes,
         material=constants,
@@ -128,13 +138,93 @@ def import_file(
     )
 
 
+def preview_import(
+    path: str | os.PathLike[str],
+    *,
+    mapping: Mapping[str, str | int] | None = None,
+    units: Mapping[str, str] | None = None,
+    curve: int | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Preview:
+    """What `import_file` would make of each column, given the same arguments. Nothing is written.
+
+    A file of several curves shows its first, unless `curve` picks another.
+    """
+    reading = _read(path, mapping or {}, curve, sheet, encoding, decimal, progress, choosy=False)
+    try:
+        columns = identify(reading.tables, mapping or {}, units or {}, reading.warnings)
+    except InputError as error:
+        reading.warnings.append(str(error))
+        columns = unidentified(reading.tables)
+    return Preview(
+        dialect=reading.dialect,
+        rows=sum(map(len, reading.tables)),
+        curves=reading.curves,
+        columns=[
+            PreviewColumn(c.name, c.unit, c.role, c.table.texts(c.name, count=_PREVIEW_ROWS))
+            for c in columns
+        ],
+        warnings=reading.warnings,
+    )
+
+
+class _Reading(NamedTuple):
+    found: list[Table]
+    tables: list[Table]  # those of the chosen curve
+    dialect: str
+    headings: dialects.MtsHeadings
+    warnings: list[str]
+    curves: int
+
+
+def _read(
+    path: str | os.PathLike[str],
+    mapping: Mapping[str, str | int],
+    curve: int | None,
+    sheet: str | int | None,
+    encoding: str | None,
+    decimal: str | None,
+    progress: Callable[[float], None] | None,
+    *,
+    choosy: bool = True,
+) -> _Reading:
+    found = read_tables(
+        path,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        progress=progress and (lambda share: progress(_READING * share)),
+    )
+    dialect = dialects.dialect_of(found)
+    warnings: list[str] = []
+    if dialect == dialects.MTS:
+        headings = dialects.mts_headings(found[0])
+        curves = [found] if curve is None else [[table] for table in found]
+    else:
+        # Whoever names the time column, and no curve, counts the columns of the whole file.
+        headings = dialects.MtsHeadings()
+        curves = curves_in(found, split=curve is not None or "time" not in mapping)
+    tables = choose_curve(curves, curve if choosy else curve or 1, warnings)
+    warnings += _left_out(found, tables, dialect, headings)
+    return _Reading(found, tables, dialect, headings, warnings, len(curves))
+
+
+def _marks_simulated(column: Column) -> bool:
+    table = column.table
+    named = column.name == SIMULATED and not column.role and table.is_numeric(SIMULATED)
+    return named and bool((table.numbers(SIMULATED) == 1).all())
+
+
 def _left_out(
     found: list[Table], used: list[Table], dialect: str, headings: dialects.MtsHeadings
 ) -> list[str]:
     """Warnings on everything in the file that did not become a reading."""
     first = found[0]
     warnings = list(first.file_warnings)
-    warnings += [warning for table in used for warning in table.cell_warnings]
+    warnings += dict.fromkeys(warning for table in used for warning in table.cell_warnings)
     # The headings of MTS's blocks and of Bluehill's tables are understood, not left out.
     remarks = headings.others if dialect == dialects.MTS else first.remarks
     if remarks := [remark for remark in remarks if not dialects.RESULTS_TITLE.match(remark[1])]:
@@ -146,9 +236,9 @@ def _left_out(
         )
     warnings += [
         f"{table.source}, line {table.lines[0]}: the table of "
-        f"{', '.join(table.names[:4])}{', ...' * (len(table.names) > 4)} was left out"
+        f"{', '.join(table.names[:4])}{', ...' if len(table.names) > 4 else ''} was left out"
         for table in found
-        if table not in used
+        if table not in used and not any(one.whole is table for one in used)
     ]
     return warnings
 

@@ -151,7 +151,7 @@ def _clock(
         if rate is None:
             warnings.append(
                 f"{source} has no time column, so its rows were put one second apart; "
-                "give --column time=NAME or --rate for true times"
+                "for true times, name the time column in `mapping`, or give `rate`"
             )
         places = np.concatenate([table.lines for table in tables]).argsort().argsort()
         return places / (rate or 1.0), rate is not None
@@ -177,7 +177,7 @@ def _seconds(column: Column, warnings: list[str]) -> Array:
     known = np.flatnonzero(~np.isnan(time))
     if not len(known):
         raise InputError(
-            f"{table.source}, column {column.name!r} is empty; name another with --column time=NAME"
+            f"{table.source}, column {column.name!r} is empty; name another in `mapping`"
         )
     if len(known) < len(time):
         warnings.append(

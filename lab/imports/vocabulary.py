@@ -1,4 +1,4 @@
-"""What testing programs call their columns, in English, German, French, Spanish and Polish."""
+"""What testing programs call their columns, in the languages that labs export them in."""
 
 import re
 from typing import NamedTuple
@@ -9,13 +9,15 @@ from lab.files.tables.cells import key
 _TIME = (
     "totaltime gesamtzeit tempstotal tiempototal runningtime laufzeit tiempodeejecucion "
     "tiempodefuncionamiento testtime prufzeit time zeit temps tiempo czas elapsedtime t "
-    "timestamp datetime"
+    "timestamp datetime tempo tempototale tijd tid cas godzina czascałkowity czasbadania "
+    "czastestu время 时间 時間"
 )
 _CYCLE = (
     "totalcycles gesamtzyklen nombretotaldecycles cyclestotaux totaldescycles ciclostotales "
     "cycle cyclenumber cycleno cyclecount totalcyclecount cycles zyklus zyklen zyklusnummer "
     "zyklenzahl zykluszahler zyklenzahler zyklusanzahl lastwechsel nombredecycles numerodecycle "
-    "ciclo ciclos cykl elapsedcycles verstrichenezyklen cyclesecoules"
+    "ciclo ciclos cicli cykl cykle liczbacykli numercyklu цикл "
+    "elapsedcycles verstrichenezyklen cyclesecoules"
 )
 _BOOKKEEPING = {
     "time": _TIME.split(),
@@ -28,17 +30,24 @@ _CYCLE_START = re.compile(r"debut.*cycle|inicio.*ciclo")
 
 # Single words, the more telling first. Where two channels share one, the unit decides.
 _QUANTITIES = {
-    "force": "force load kraft standardkraft axialkraft last charge effort fuerza carga siła f",
-    "torque": "torque drehmoment torsionsmoment couple moment momento par torsion load",
+    "force": (
+        "force load kraft standardkraft axialkraft last charge effort fuerza carga siła "
+        "obciazenie forza carico forca kracht sila zatizeni сила нагрузка 载荷 力 荷重 試験力 f"
+    ),
+    "torque": (
+        "torque drehmoment torsionsmoment couple moment momento par coppia koppel момент 扭矩 "
+        "torsion load"
+    ),
     "position": (
         "position posicion displacement weg kolbenweg traversenweg verfahrweg stroke crosshead "
         "deplacement desplazamiento verschiebung disp extension verlangerung allongement "
-        "przemieszczenie"
+        "przemieszczenie pozycja wydłuzenie spostamento corsa deslocamento verplaatsing "
+        "перемещение 位移 変位"
     ),
     "rotation": "rotation drehwinkel drehung verdrehung rotacion angle winkel angulo giro twist "
-    "kat position displacement",
+    "kat obrot rotazione angolo угол position displacement",
     "axial_strain": "strain dehnung langsdehnung zugdehnung deformation deformacion odkształcenie "
-    "eps epsilon ε",
+    "deformazione deformacao деформация 应变 eps epsilon ε",
     "shear_strain": "gamma γ scherung gleitung schubdehnung scherdehnung",
 }
 _NOT_MEASURED = re.compile(
@@ -51,7 +60,14 @@ _SHEAR = re.compile(
     r"\b(shear|torsion\w*|rotary|rotati\w+|schub|cisaillement|cortante|postaciowe)\b"
 )
 _COMPRESSIVE = re.compile(r"\b(compress\w+|compresion|druck)\b")
-_DERIVED = re.compile(r"\b(tensile|true|displacement|extension|position|weg)\b")
+_DERIVED = re.compile(r"\b(tensile|true|nominal\w*|nominell\w*)\b")
+# A strain that is worked out from the machine's travel holds the frame's and the grips' give too.
+_FROM_TRAVEL = re.compile(
+    r"\b(displacement|extension|position|weg|cross ?head|x ?head|stroke|actuator|piston|ram|lvdt|"
+    r"tra[vw]ers[aey]?|traversen\w*|kolben\w*|deplacement|verin|cruceta|desplazamiento|"
+    r"spostamento|przemieszczeni\w|maschine\w*|machine)\b"
+)
+_SHEAR_ANGLE = re.compile(r"\b(shear|gamma|γ|schub\w*|scher\w*|gleitung|cisaillement|postaciowe)\b")
 _EXTENSOMETER = re.compile(r"\b(strain|extensomet\w+|dehnung|deformation)\b")
 _EXTREMES = {
     "max": r"max(?:imum|imo|imal)?|peak|oberwert",
@@ -79,6 +95,8 @@ def split_extreme(label: str) -> tuple[str, str]:
 def meanings(label: str, unit: str) -> list[Meaning]:
     """What a column may be by its name. Its unit settles which, if any."""
     whole = key(re.sub(r"^PC:", "", label, flags=re.IGNORECASE))
+    if whole.rstrip("0123456789") in _BOOKKEEPING["time"] and whole[-1].isdigit() and unit:
+        return [Meaning("time", (99,))]
     for role, names in _BOOKKEEPING.items():
         if whole in names:
             return [Meaning(role, (names.index(whole),))]
@@ -89,6 +107,16 @@ def meanings(label: str, unit: str) -> list[Meaning]:
     signal, extreme = split_extreme(label)
     suffix = f"_{extreme}" if extreme else ""
     return [found._replace(role=found.role + suffix) for found in _channels(signal)]
+
+
+def is_from_travel(label: str) -> bool:
+    """Whether a strain's name says that it comes from the actuator, not from the specimen."""
+    return bool(_FROM_TRAVEL.search(_words(label)))
+
+
+def is_shear_angle(label: str) -> bool:
+    """A "torsional strain" in degrees is a gauge's twist; a "shear strain" is the strain itself."""
+    return bool(_SHEAR_ANGLE.search(_words(label)))
 
 
 def is_count(unit: str) -> bool:
@@ -121,7 +149,11 @@ def _channels(signal: str) -> list[Meaning]:
         if channel == "axial_strain" and _SHEAR.search(everything):
             channel = "shear_strain"
         compressive = bool(_COMPRESSIVE.search(quantity))
-        derived = channel == "axial_strain" and bool(_DERIVED.search(everything))
+        derived = 0
+        if channel.endswith("_strain"):
+            derived = (
+                2 if _FROM_TRAVEL.search(everything) else int(bool(_DERIVED.search(everything)))
+            )
         others = len([word for word in quantity.split() if word not in ("axial", "shear")])
         rank = (compressive, derived, others, min(places))
         found.append(Meaning(channel, rank, -1 if compressive else 1))

@@ -3,28 +3,24 @@
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from lab.errors import InputError
-from lab.files.tables import cells
+from lab.files.tables import cells, lvm, matlab, rpc, tdms
 from lab.files.tables.layout import Block, find_layout
 from lab.files.tables.marks import find_decimal, find_separator
 from lab.files.tables.table import Table
 from lab.files.tables.values import Rows, judge_last_row
-from lab.files.tables.workbook import sheet_lines
+from lab.files.tables.workbook import XLS, XLSX, sheet_lines
 from lab.files.text import decode, read_bytes
 
 _LIMIT = 2_000_000_000
 _LONGEST_CELL = 30  # lines
 _EXCEL_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _MTS_SIGNATURE = re.compile(r'"?MTS[^|]*(?:\|[^|]*){4}\|([.,])\|')
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",
-    b"\x89HDF": "a session or another HDF5 file, not a table; export a CSV from it",
-}
 
 
 @dataclass
@@ -33,6 +29,7 @@ class _Text:
     lines: list[str]  # the last is "" if the file ends with a line end
     separator: str
     warnings: list[str]
+    notes: list[str] = field(default_factory=list)  # what a header of its own kind says
 
 
 def read_table(
@@ -43,10 +40,11 @@ def read_table(
     decimal: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Table:
-    """Read the table in a CSV, text or xlsx file.
+    """Read the table at `path`: CSV, text, Excel, LabVIEW (.lvm, TDMS), MATLAB or RPC III.
 
     The encoding, separator, decimal mark, header and units are found from the content. Where that
     is ambiguous, `encoding`, `decimal` ("." or ",") and `sheet` (its name or number) decide.
+    `progress` is called with the share done, from 0 to 1.
     """
     first, *others = read_tables(
         path, sheet=sheet, encoding=encoding, decimal=decimal, progress=progress
@@ -75,6 +73,8 @@ def read_tables(
     if decimal not in (None, ".", ","):
         raise InputError(f"{path}: the decimal mark must be '.' or ',', not {decimal!r}")
     text = _load(path, sheet, encoding, decimal, lambda share: report(0.3 * share))
+    if not isinstance(text, _Text):
+        return text
     report(0.3)
     layout = find_layout(text.lines, text.separator)
     if not layout.blocks:
@@ -105,6 +105,7 @@ def read_tables(
         _table(text, block, texts, decimal, advance)
         for block, texts in zip(layout.blocks, rows, strict=True)
     ]
+    tables[0].preamble += text.notes
     _account_for_skipped(tables[0], text, layout.skipped)
     return tables
 
@@ -115,15 +116,26 @@ def _load(
     encoding: str | None,
     decimal: str | None,
     progress: Callable[[float], None],
-) -> _Text:
+) -> _Text | list[Table]:
     source, data = str(path), read_bytes(path, limit=_LIMIT)
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith((XLSX, XLS)):
         lines, warnings = sheet_lines(data, source=source, sheet=sheet, progress=progress)
         return _Text(source, lines, "\t", warnings)
-    if data[:4] in _FOREIGN:
-        raise InputError(f"{source} is {_FOREIGN[data[:4]]}")
+    if data.startswith(b"\x89HDF"):
+        raise InputError(
+            f"{source} is a session or another HDF5 file, not a table; export a CSV from it"
+        )
     if sheet is not None:
-        raise InputError(f"{source} is not an xlsx workbook, so it has no sheets; name none")
+        raise InputError(f"{source} is not a workbook, so it has no sheets; name none")
+    if data.startswith(b"TDSm"):
+        return tdms.tdms_tables(data, source)
+    if rpc.is_rpc(data):
+        return rpc.rpc_tables(data, source)
+    # Files of MATLAB 4 have no signature, but begin with zeros that no text has.
+    if re.match(rb"MATLAB \d\.\d MAT-file", data) or (
+        source.casefold().endswith(".mat") and b"\0\0" in data[:4]
+    ):
+        return matlab.matlab_tables(data, source)
     decoded = decode(data, source=source, encoding=encoding)
     del data
     lines, warnings = decoded.text.split("\n"), []
@@ -132,6 +144,9 @@ def _load(
             f"{source} is not UTF-8 and was read as {decoded.encoding}; if {word[0]!r} is "
             "misspelt, give the encoding or save the file as UTF-8"
         )
+    if lvm.is_lvm(lines):
+        lines, notes = lvm.plain_lines(lines, source)
+        return _Text(source, lines, "\t", warnings, notes)
     _join_wrapped_cells(lines, decoded.text.count("\n", 0, decoded.text.rfind('"') + 1) + 1)
     if declared := _EXCEL_SEPARATOR.fullmatch(lines[0]):
         lines[0] = ""

@@ -1,6 +1,8 @@
 """A table that has been read."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +18,8 @@ class Table:
     `names` are the header's cells, made unique, or "column 1", ... where it has none.
     `preamble` holds the title and comment lines above the header, and `remarks` the lines below it
     that are no rows, with their line numbers. Show `warnings` to the user: they name all that was
-    left out or assumed. `lines` gives each row's line in the file, from 1.
+    left out or assumed. `lines` gives each row's line in the file, from 1. `beside` marks
+    a table that holds further channels of the same test as the one before it in the file.
     """
 
     def __init__(self, header: Sequence[str], labels: Sequence[str], rows: Rows, values: Values):
@@ -25,12 +28,15 @@ class Table:
         self.separator = rows.separator
         self.decimal = rows.decimal
         self.has_header = any(header)
+        self.beside = False
+        self.whole: Table | None = None  # the table that this is a `part` of
         self.preamble: list[str] = []
         self.remarks: list[tuple[int, str]] = []
         self.file_warnings: list[str] = []
         self.cell_warnings = list(values.oddities.values())
         self._rows = rows
         self._values = values
+        self._header = header
         self._labels = labels
         self._columns: dict[str, int] = {}
         for column, title in enumerate(header):
@@ -88,10 +94,30 @@ class Table:
             )
         return self._values.columns[column].copy()
 
-    def texts(self, name: str) -> list[str]:
+    def texts(self, name: str, *, count: int | None = None) -> list[str]:
+        """The cells of the column `name` as they are written; only the first `count`, if given."""
         column = self._column(name)
-        rows = (cells.split(text, self.separator) for text in self._rows.texts)
+        rows = (cells.split(text, self.separator) for text in islice(self._rows.texts, count))
         return [row[column].replace("\xa0", " ") if column < len(row) else "" for row in rows]
+
+    def part(self, names: Sequence[str]) -> "Table":
+        """A table of these columns alone, without the rows in which they are all empty."""
+        places = [self._column(name) for name in names]
+        columns = np.full_like(self._values.columns, np.nan)
+        columns[places] = self._values.columns[places]
+        kept = np.flatnonzero(~np.isnan(columns).all(axis=0))
+        faults = {
+            place: (min(int(kept.searchsorted(row)), len(kept) - 1), cell)
+            for place, (row, cell) in self._values.faults.items()
+            if place in places
+        }
+        texts = [self._rows.texts[row] for row in kept.tolist()]
+        rows = replace(self._rows, texts=texts, lines=self.lines[kept])
+        header = [title if place in places else "" for place, title in enumerate(self._header)]
+        oddities = {kind: text for kind, text in self._values.oddities.items() if kind != "short"}
+        part = Table(header, self._labels, rows, Values(columns[:, kept], faults, oddities))
+        part.whole = self
+        return part
 
     def _keys(self, name: str) -> set[str]:
         label = self.label(name)
@@ -109,6 +135,6 @@ class Table:
 
 def remarks_warning(source: str, remarks: list[tuple[int, str]]) -> str:
     line, remark = remarks[0]
-    more = f", as were {len(remarks) - 1} more lines" * (len(remarks) > 1)
+    more = f", as were {len(remarks) - 1} more lines" if len(remarks) > 1 else ""
     shown = " ".join(remark.split())[:60]
     return f"{source}, line {line}: {shown!r} is no row of data and was left out{more}"

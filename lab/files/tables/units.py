@@ -9,17 +9,27 @@ from lab.quantities import parse_quantity
 
 # Spellings that exports use, by their letters alone: a re-saved header may be in any case.
 SPELLINGS = {
-    "N": {"n": "N", "kn": "kN", "dan": "daN", "kg": "kgf", "kgf": "kgf", "kp": "kgf"}
+    "N": {"n": "N", "kn": "kN", "dan": "daN", "newton": "N", "newtons": "N"}
+    | {
+        "kilonewtons": "kN",
+        "pounds": "lbf",
+        "н": "N",
+        "кн": "kN",
+        "kg": "kgf",
+        "kgf": "kgf",
+        "kp": "kgf",
+    }
     | {"lb": "lbf", "lbs": "lbf", "lbf": "lbf", "kip": "kip", "kips": "kip"},
     "N·m": {"nm": "N*m", "knm": "kN*m", "nmm": "N*mm", "knmm": "N*m", "ncm": "N*cm"}
     | dict.fromkeys(["inlbf", "lbfin", "inlb", "lbin", "inlbs"], "in*lbf")
     | dict.fromkeys(["ftlbf", "lbfft", "ftlb", "lbft", "ftlbs"], "ft*lbf")
     | {"nam": "N*m"},  # UTF-8 opened as Western European, and saved again
-    "mm": {"mm": "mm", "cm": "cm", "in": "in", "um": "um"},
+    "mm": {"mm": "mm", "cm": "cm", "in": "in", "um": "um", "мм": "mm"},
     "deg": {"deg": "deg", "grad": "deg", "degre": "deg", "degres": "deg", "grados": "deg"},
     "mm/mm": {"mmmm": "mm/mm", "inin": "mm/mm", "strain": "mm/mm", "1": "mm/mm"}
     | {"pct": "%", "percent": "%", "unitless": "mm/mm", "μstrain": "microstrain"},
-    "s": dict.fromkeys(["s", "sec", "secs", "sek", "seg", "second", "seconds"], "s") | {"ms": "ms"},
+    "s": dict.fromkeys(["s", "sec", "secs", "sek", "seg", "second", "seconds"], "s")
+    | {"ms": "ms", "с": "s", "сек": "s", "秒": "s"},
     "Hz": {"hz": "Hz"},
     "MPa": {"mpa": "MPa", "gpa": "GPa", "kpa": "kPa", "pa": "Pa", "nmm2": "MPa"}
     | {"ksi": "ksi", "psi": "psi"},

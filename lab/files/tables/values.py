@@ -92,7 +92,9 @@ class Rows:
     def _cells(self, row: int, values: Values) -> list[str]:
         found, width = cells.split(self.texts[row], self.separator), len(self.units)
         if any(found[width:]) or (len(found) < width and self.separator == WHITESPACE):
-            hint = "; a comma inside a number or a text needs quotes" * (self.separator == ",")
+            hint = (
+                "; a comma inside a number or a text needs quotes" if self.separator == "," else ""
+            )
             raise InputError(
                 f"{self.source}, line {self.lines[row]}: {len(found)} cells where the table has "
                 f"{width} columns{hint}; correct the line or the column names"

@@ -135,7 +135,7 @@ def test_bluehill_universal_with_two_specimens(imported):
         for n in (1, 2)
     ]
     text = f"{results}Results Table 2\n\n\n{''.join(curves)}"
-    with pytest.raises(InputError, match=r"2 curves.*--curve"):
+    with pytest.raises(InputError, match=r"2 curves.*`curve`"):
         imported(text)
     session = imported(text, curve=2)
     assert extremes(session, "force") == (0, 2500, 2)
