@@ -3,17 +3,15 @@
 import re
 from collections.abc import Mapping
 
-
-class InputError(ValueError):
-    """Bad input. The message names the file, the key or line, and the remedy."""
+# `fringe` imports nothing of the project, so the one class of bad input is defined there.
+from fringe.errors import InputError as InputError
 
 
 def plain_errors() -> tuple[type[Exception], ...]:
     """The errors whose text is written for users, and is shown without a traceback."""
     from drivers.errors import DeviceError
-    from fringe.errors import FringeError
 
-    return InputError, FringeError, DeviceError, OSError
+    return InputError, DeviceError, OSError
 
 
 def reworded(message: str, names: Mapping[str, str]) -> str:

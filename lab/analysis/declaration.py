@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import wraps
 from importlib import import_module
 from os import PathLike
-from typing import Any, Literal, ParamSpec, get_type_hints
+from typing import Any, Literal, ParamSpec, get_args, get_origin, get_type_hints
 
 from lab.analysis.options import Option, declared
 from lab.analysis.result import Result
@@ -102,16 +102,17 @@ def analysis(
 
     `title` is its name for people, and its docstring's first paragraph is its summary. `source`
     says in words what it reads, `takes` lists those kinds, and `example` holds the arguments of a
-    command. A first parameter named `sources` takes a list, of at `most` so many; one that
-    defaults to None may be left out. Every keyword but `progress` is annotated with an `option`.
-    Lists show the lowest `rank` first.
+    command. A first parameter annotated as a `Sequence` is given a list, of at `most` so many; one
+    that defaults to None may be left out. Every keyword but `progress` is annotated with an
+    `option`. Lists show the lowest `rank` first.
     """
 
     def declare(function: Callable[P, Result]) -> Callable[P, Result]:
         first, *keywords = inspect.signature(function).parameters.values()
         hints = get_type_hints(function, include_extras=True)
         options = tuple(declared(p, hints.get(p.name)) for p in keywords if p.name != "progress")
-        text, many = inspect.getdoc(function) or title, first.name == "sources"
+        text, hint = inspect.getdoc(function) or title, hints.get(first.name)
+        many = any(get_origin(kind) in (Sequence, list) for kind in (hint, *get_args(hint)))
         described = Analysis(
             name=name_of(function.__module__),
             title=title,

@@ -1,13 +1,16 @@
 """A result's plots in matplotlib, without pyplot."""
 
-from typing import Literal
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogFormatter
 
-from lab.analysis.result import Picture, Plot, Result
+if TYPE_CHECKING:
+    from lab.analysis.result import Picture, Plot, Result
 
 _STYLES: dict[str, dict[str, object]] = {
     "line": {"linewidth": 1.3},
@@ -21,7 +24,7 @@ _MARKS = ("black", "tab:orange", "magenta", "limegreen", "cyan", "red")  # clear
 
 
 def draw_plot(axes: Axes, plot: Plot, *, simulated: bool = False) -> None:
-    """Text is never read as mathematics, since it may be a user's."""
+    """Draw a `plot` on matplotlib `axes`, marked if `simulated`. No text is read as mathematics."""
     named = []
     for curve in plot.curves:
         style = _STYLES[curve.style] | (
@@ -49,8 +52,9 @@ def draw_plot(axes: Axes, plot: Plot, *, simulated: bool = False) -> None:
     if plot.x_names:
         axes.set_xticks(range(1, len(plot.x_names) + 1), plot.x_names, parse_math=False, fontsize=8)
         axes.set_xlim(0.5, len(plot.x_names) + 0.5)
-        axes.tick_params(axis="x", labelrotation=60 * (len(plot.x_names) > 8))
-    axes.set_title(plot.title + " (simulated)" * simulated, fontsize=10, parse_math=False)
+        axes.tick_params(axis="x", labelrotation=60 if len(plot.x_names) > 8 else 0)
+    title = f"{plot.title} (simulated)" if simulated else plot.title
+    axes.set_title(title, fontsize=10, parse_math=False)
     axes.set_xlabel(plot.x_label, parse_math=False)
     axes.set_ylabel(plot.y_label, parse_math=False)
     axes.grid(alpha=0.25, which="both")
@@ -58,6 +62,7 @@ def draw_plot(axes: Axes, plot: Plot, *, simulated: bool = False) -> None:
 
 
 def draw_picture(axes: Axes, picture: Picture, *, simulated: bool = False) -> None:
+    """Draw a map, `picture`, on matplotlib `axes`, marked if it is `simulated`."""
     from fringe.pictures import draw_values
     from fringe.quantities import Quantity
 
@@ -85,8 +90,8 @@ def _legend(
 
 
 def result_figure(result: Result) -> Figure:
-    """All the pictures and plots of a result, two to a row."""
-    panels: list[Picture | Plot] = [*result.pictures, *result.plots]
+    """One matplotlib figure with all the pictures and plots of a `result`, two to a row."""
+    panels: list[Any] = [*result.pictures, *result.plots]
     columns = 2 if len(panels) > 1 else 1
     rows = max(-(-len(panels) // columns), 1)
     height = 4.5 if result.pictures else 4
@@ -94,7 +99,7 @@ def result_figure(result: Result) -> Figure:
     figure.suptitle(result.title, parse_math=False)
     for place, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, place)
-        if isinstance(panel, Picture):
+        if place <= len(result.pictures):
             draw_picture(axes, panel, simulated=result.simulated)
         else:
             draw_plot(axes, panel, simulated=result.simulated)

@@ -42,12 +42,8 @@ def _table_lines(table: ResultTable, *, whole: bool = False) -> Iterator[str]:
         yield from ("  ".join(cells).rstrip() for cells in zip(*group, strict=True))
 
 
-def _title(result: Result) -> str:
-    return printable(result.title) + (" (SIMULATED)" if result.simulated else "")
-
-
 def _lines(result: Result) -> Iterator[str]:
-    yield _title(result)
+    yield printable(result.heading)
     for table in result.tables:
         yield from _table_lines(table)
     width = max((len(figure.label) for figure in result.figures), default=0)
@@ -73,19 +69,17 @@ def deliver(
 ) -> None:
     from lab.analysis.exports import save_figure, save_table
 
-    tables = {each.key: each for each in result.tables}
-    if (out or table) and (table or next(iter(tables), None)) not in tables:
-        raise InputError(f"There is no such table; this result has {', '.join(tables) or 'none'}.")
+    chosen = result.table(table) if out or table else None
     if plot and not (result.plots or result.pictures):
         raise InputError(f"This result has nothing to draw in {plot}.")
-    if out:
-        save_table(out, tables[table] if table else result.tables[0], simulated=result.simulated)
+    if out and chosen is not None:
+        save_table(out, chosen, simulated=result.simulated)
     if plot:
         save_figure(plot, result)
     if as_json:
         print_json(result.to_dict())
-    elif table and not out:
-        typer.echo("\n".join([_title(result), *_table_lines(tables[table], whole=True)]))
+    elif chosen is not None and not out:
+        typer.echo("\n".join([printable(result.heading), *_table_lines(chosen, whole=True)]))
     else:
         typer.echo("\n".join(_lines(result)))
     for message in result.warnings:

@@ -6,12 +6,11 @@ kept in the user's cache folder. Losing that folder is safe: it can only lead to
 
 import hashlib
 import os
-import re
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, Literal
 
 from lab.errors import InputError
 
@@ -19,20 +18,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 File = str | os.PathLike[str]
+Replace = bool | Literal["any"]
 
 PICTURES = (".png", ".svg", ".pdf")
 _SESSION = b"\x89HDF"
-_MARK = re.compile(rb'Software\0biaxlab|<meta name="generator" content="biaxlab')
+_REPORT = b'<meta name="generator" content="biaxlab'
 _SAMPLE = 65536
 
 
 def check_target(
-    path: File, *, inputs: Iterable[File] = (), replace: bool = True, start: bytes = b""
+    path: File, *, inputs: Iterable[File] = (), replace: Replace = True, start: bytes = b""
 ) -> Path:
     """Raise an `InputError` unless `path` may be written, and return it as a `Path`.
 
     Call it before long work. `inputs` are files that the work reads. With `replace` false, not
-    even an earlier output may be there. A file that begins with the bytes `start` counts as an
+    even an earlier output may be there; "any" is for saving a document that the user has opened,
+    and spares only sessions and inputs. A file that begins with the bytes `start` counts as an
     earlier output, though this computer does not remember it.
     """
     target = Path(path)
@@ -50,7 +51,12 @@ def check_target(
         reason = "is in use as an input"
     elif not replace:
         reason = "exists"
-    elif not opening or (start and opening.startswith(start)) or _is_ours(target, opening):
+    elif (
+        replace == "any"
+        or not opening
+        or (start and opening.startswith(start))
+        or _is_ours(target, opening)
+    ):
         return target
     else:
         reason = "exists but is no earlier output of biaxlab (or was changed since)"
@@ -58,7 +64,7 @@ def check_target(
 
 
 @contextmanager
-def whole_file(path: File, *, replace: bool = True, start: bytes = b"") -> Iterator[BinaryIO]:
+def whole_file(path: File, *, replace: Replace = True, start: bytes = b"") -> Iterator[BinaryIO]:
     """Yield a binary file that takes the name `path` only once all of it is on the disk.
 
     `replace` and `start` are as in `check_target`.
@@ -87,7 +93,7 @@ def whole_file(path: File, *, replace: bool = True, start: bytes = b"") -> Itera
         _receipt(target).write_bytes(_fingerprint(target))
 
 
-def write_text(path: File, text: str, *, replace: bool = True, start: bytes = b"") -> None:
+def write_text(path: File, text: str, *, replace: Replace = True, start: bytes = b"") -> None:
     """Write `text` to `path` as UTF-8. `replace` and `start` are as in `check_target`."""
     with whole_file(path, replace=replace, start=start) as file:
         file.write(text.encode())
@@ -114,7 +120,9 @@ def _is_ours(path: Path, opening: bytes) -> bool:
     with suppress(OSError):
         if _receipt(path).read_bytes() == _fingerprint(path):
             return True
-    return bool(_MARK.search(opening))
+    from fringe.map_files import is_own_file
+
+    return _REPORT in opening or is_own_file(path)
 
 
 def _opening(path: Path) -> bytes:

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from lab.analysis.cycle import waves_of
+from lab.analysis.measures import as_stress
 from lab.channels import AXES, CHANNELS, Axis
-from lab.monitor.measures import as_stress, measure
+from lab.formatting import angle_text, count_text, duration_text, joined, measure
 from lab.program import Program
 from lab.program.steps import History, Wave
-from lab.program.summary import duration_text
 from lab.report._page import Row, Section, Table
-from lab.report._words import amount_text, angle_text, count_text, joined
 from lab.session import BlockRecord, Session
 
 Group = Sequence[BlockRecord]
@@ -24,11 +24,6 @@ Group = Sequence[BlockRecord]
 _ONE_BY_ONE = 24  # blocks; beyond this, those that are set alike share a row
 _FIRST, _LAST = 30, 10  # rows of a table that is still too long
 _STEPS_SEARCHED = 10_000
-
-
-def waves_of(block: BlockRecord) -> dict[Axis, Wave]:
-    """Empty unless the block cycles."""
-    return {axis: Wave(**wave) for axis, wave in block.settings.get("waves", {}).items()}
 
 
 def _achieved(session: Session, block: BlockRecord) -> Mapping[str, float]:
@@ -54,7 +49,7 @@ def _amplitude_error(block: BlockRecord) -> float:
     """The larger of the two axes', as a share; NaN if neither has one steady amplitude."""
     errors = [
         block.achieved[key] / wave.amplitude - 1
-        for axis, wave in waves_of(block).items()
+        for axis, wave in waves_of(block.settings).items()
         if wave.amplitude and wave.end_amplitude is None
         if (key := f"{CHANNELS[axis][wave.mode]}_amplitude") in block.achieved
     ]
@@ -86,8 +81,8 @@ def _wave_cells(session: Session, group: Group, axis: Axis, wave: Wave) -> tuple
     asked, got = (_level(session, channel, *sizes, sign="±") for sizes in (ends, [amplitude]))
     got += " on average" * (len(ends) > 1)
     if wave.mean or abs(mean) > 0.02 * amplitude:
-        asked += f", mean {amount_text(wave.mean, measure(channel))}"
-        got += f", mean {amount_text(mean, measure(channel))}" * math.isfinite(mean)
+        asked += f", mean {measure(channel).amount(wave.mean)}"
+        got += f", mean {measure(channel).amount(mean)}" * math.isfinite(mean)
     if wave.frequency != group[0].settings.get("frequency", wave.frequency):
         asked += f", at {wave.frequency:g} Hz"
     return asked + f", {wave.shape}" * (wave.shape != "sine"), got
@@ -97,7 +92,7 @@ def _axis_cells(
     session: Session, group: Group, axis: Axis, histories: Mapping[tuple[str, int], History]
 ) -> tuple[str, str]:
     block = group[0]
-    if wave := waves_of(block).get(axis):
+    if wave := waves_of(block.settings).get(axis):
         return _wave_cells(session, group, axis, wave)
     level = block.settings.get("levels", {}).get(axis, {})
     mode = level.get("mode") or block.settings.get("modes", {}).get(axis)
@@ -117,7 +112,7 @@ def _axis_cells(
 
 def _angle_cells(group: Group) -> list[tuple[str, str]]:
     """The phase, and the angle of the principal axes."""
-    moving = [wave for wave in waves_of(group[0]).values() if wave.moves]
+    moving = [wave for wave in waves_of(group[0].settings).values() if wave.moves]
     phases = "", ""
     if len(moving) == 2 and moving[0].frequency == moving[1].frequency:
         asked = moving[1].phase_deg - moving[0].phase_deg

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lab.analysis import Result
+from lab.formatting import count_text, joined
 from lab.report._headline import end_reason
 from lab.report._page import (
     Cards,
@@ -23,7 +24,6 @@ from lab.report._page import (
 )
 from lab.report._results import result_parts, result_section
 from lab.report._setup import software_facts
-from lab.report._words import count_text, joined
 from lab.results import ANALYSES
 from lab.session import Session
 

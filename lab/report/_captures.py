@@ -8,17 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fringe import QUANTITIES, FringeError
+from fringe import QUANTITIES
 from fringe.pictures import draw_values
 from fringe.quantities import Quantity
 from lab.analysis.fields._captures import CaptureMaps, Cycle
 from lab.analysis.fields._pictures import picture
 from lab.analysis.fields.sites import last_full
+from lab.analysis.measures import as_stress
 from lab.analysis.result import Picture, Result
 from lab.errors import InputError
-from lab.monitor.measures import as_stress
+from lab.formatting import count_text, joined
 from lab.report._page import Image, Note, Part, Section, gallery
-from lab.report._words import amount_text, count_text, joined
 from lab.session import CaptureRecord, Session
 
 _MOST_MAPS = 4
@@ -59,7 +59,7 @@ def chosen_captures(series: CaptureMaps) -> list[CaptureRecord]:
 def _loads(session: Session, record: CaptureRecord) -> str:
     measures = {c: as_stress(c, session.started) for c in ("force", "torque") if c in record.loads}
     return joined(
-        (f"{shown.name} = {amount_text(record.loads[c], shown)}" for c, shown in measures.items()),
+        (f"{shown.name} = {shown.amount(record.loads[c])}" for c, shown in measures.items()),
         ", ",
     )
 
@@ -188,7 +188,7 @@ def capture_sections(session: Session, progress: Callable[[float], None]) -> lis
     if records:
         try:
             series = CaptureMaps(session, None, progress)
-        except (InputError, FringeError) as error:
+        except InputError as error:
             maps.append(Note(f"There are no strain maps. {error}", "warning"))
         else:
             chosen = chosen_captures(series)

@@ -1,9 +1,8 @@
 """How a test ended, in a few tiles and sentences."""
 
 from lab.analysis import Result
-from lab.program.summary import duration_text
+from lab.formatting import count_text, duration_text, joined
 from lab.report._page import Note, Tile, Tone
-from lab.report._words import count_text, joined
 from lab.session import Session
 
 _STATUS: dict[str, tuple[str, Tone]] = {

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lab.analysis.measures import as_stress
 from lab.channels import UNITS
-from lab.monitor.buffers import Array
-from lab.monitor.measures import as_stress, measure
+from lab.fatigue.arrays import Array
+from lab.formatting import joined, measure
 from lab.report._page import Image, Note, Part, Section, gallery
-from lab.report._words import joined
 from lab.session import Session
 
 _POINTS = 1200

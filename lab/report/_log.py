@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from lab.events import Alarm
+from lab.formatting import clock_text, count_text, date_text
 from lab.report._page import Part, Row, Section, Table
-from lab.report._words import count_text, date_text, time_text
 from lab.session import Session
 
 _MOST_ROWS = 100
@@ -15,7 +15,7 @@ def _interruptions(session: Session) -> Table:
     rows = [
         Row(
             [
-                *(time_text(gap.time), f"{gap.cycles:,}", gap.status, gap.reason),
+                *(clock_text(gap.time), f"{gap.cycles:,}", gap.status, gap.reason),
                 date_text(gap.resumed_date),
             ]
         )
@@ -35,8 +35,8 @@ def _alarms(session: Session) -> Table:
     for same in sorted(kept, key=lambda same: same[0].time):
         first, message = same[0], same[0].message
         if len(same) > 1:
-            message += f" ({len(same):,} times, the last at {time_text(same[-1].time)})"
-        when = time_text(first.time), f"{session.cycle_at(first.time):,}"
+            message += f" ({len(same):,} times, the last at {clock_text(same[-1].time)})"
+        when = clock_text(first.time), f"{session.cycle_at(first.time):,}"
         tone = "" if first.level == "info" else first.level
         rows.append(Row([*when, first.level, first.source, message], tone))
     rest = len(session.alarms) - sum(map(len, kept))

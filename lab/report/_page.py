@@ -2,7 +2,6 @@
 
 import base64
 import io
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -17,16 +16,15 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image as Pixels
 
-from fringe.map_files import whole_file
 from fringe.pictures import DRAWING
 from lab.errors import InputError
+from lab.files import output
 
 File = str | PathLike[str]
 Progress = Callable[[float], None] | None
 Tone = Literal["", "good", "warning", "fault"]
 
 _DPI = 150
-_HTML_START = re.compile(rb"(\xef\xbb\xbf)?\s*(<!doctype html|<html|\Z)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -127,20 +125,8 @@ def stage(progress: Progress, start: float, end: float) -> Callable[[float], Non
 
 
 def check_target(out: File) -> Path:
-    """Only an HTML page is ever replaced."""
-    path = Path(out)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file for the report, such as report.html.")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist. Create it first.")
-    if path.exists():
-        start = b"not a file"
-        if path.is_file():
-            with path.open("rb") as file:
-                start = file.read(256)
-        if not _HTML_START.match(start):
-            kind = "a session" if start.startswith(b"\x89HDF") else "not an HTML page"
-            raise InputError(f"{path} is {kind}, and is never overwritten. Name a new .html file.")
+    """Raise an `InputError` unless a report may be written as `out`; return it as a `Path`."""
+    path = output.check_target(out)
     if path.suffix.casefold() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is an HTML page. End its name in .html.")
     return path
@@ -193,6 +179,6 @@ def write_page(page: Page, out: File, progress: Callable[[float], None]) -> Path
     )
     progress(1.0)
     path = check_target(out)
-    with whole_file(path) as file:
+    with output.whole_file(path) as file:
         file.write(text.encode(errors="replace"))
     return path

@@ -8,9 +8,10 @@ from itertools import groupby
 import numpy as np
 from matplotlib.figure import Figure
 
+from lab.analysis.measures import as_stress
 from lab.analysis.result import Curve, Plot
 from lab.channels import AXES, CHANNELS, Axis
-from lab.monitor.measures import Measure, as_stress
+from lab.formatting import Measure
 from lab.report._page import Image, Note, Part, Section, gallery
 from lab.report._results import panel_images
 from lab.report._traces import (

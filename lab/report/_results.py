@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from numbers import Integral
 
-from lab.analysis.result import Picture, Plot, Result, ResultTable, labelled, show
+from lab.analysis.result import Picture, Plot, Result, ResultTable
+from lab.formatting import labelled, show
 from lab.report._page import Facts, Image, Note, Part, Row, Section, Table, gallery
 from lab.report.figures import panel_figure
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fringe import FringeError
 from lab import fields
 from lab.analysis import Result
 from lab.errors import InputError
+from lab.formatting import date_text, joined
 from lab.program import Program, parse_program
 from lab.report import _headline as headline
 from lab.report._blocks import blocks_section
@@ -29,7 +29,6 @@ from lab.report._page import (
 from lab.report._paths import paths_section
 from lab.report._results import panel_images, result_parts, result_section
 from lab.report._setup import record_section, setup_section
-from lab.report._words import date_text, joined
 from lab.results import ANALYSES
 from lab.session import Session
 
@@ -98,5 +97,5 @@ def _page(
 def _field_results(session: Session) -> list[Result]:
     try:
         return fields.session_results(session)
-    except (InputError, FringeError) as error:
+    except InputError as error:
         return [Result("Field results", warnings=[str(error)])]

@@ -5,11 +5,10 @@ from importlib.metadata import version
 from platform import python_version
 from typing import Any
 
-from lab.analysis.result import show
 from lab.channels import AXES, CHANNELS
+from lab.formatting import date_text, joined, show
 from lab.program import Program, builtin_materials
 from lab.report._page import Cards, Facts, Listing, Part, Section
-from lab.report._words import date_text, joined
 from lab.session import Session
 
 _LONGEST_LISTING = 100_000  # characters: a program may hold a whole service history

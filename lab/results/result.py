@@ -8,9 +8,8 @@ from lab.analysis.result import (
     Plot,
     Result,
     ResultTable,
-    labelled,
-    show,
 )
+from lab.formatting import labelled, show
 
 __all__ = [
     "Column",

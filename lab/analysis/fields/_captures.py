@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 import fringe
 from lab.analysis import Result, ResultTable
 from lab.analysis.options import MaterialChoice, Progress
-from lab.analysis.sources import is_session, material_constants, opened, section_of
+from lab.analysis.sources import is_session, material_constants, opened
 from lab.errors import InputError
 from lab.events import LeadIn
 from lab.les.maps import Mapper, default_window, first_reference
 from lab.session import CaptureRecord, Session
+from lab.session.stress import load_per_stress
 
 Source = str | PathLike[str] | Session | fringe.Maps
 MaskChoice = str | PathLike[str] | ArrayLike | None
@@ -90,7 +91,7 @@ class CaptureMaps:
         return "MPa" if self.section(channel) else self.session.channels.get(channel, "")
 
     def section(self, channel: str = "force") -> float | None:
-        return section_of(self.session.started.specimen, channel)
+        return load_per_stress(self.session.started.specimen, channel)
 
     def peak(self, cycle: Cycle) -> CaptureRecord:
         """The capture at the highest force; under torsion alone, at the highest torque."""
@@ -139,7 +140,7 @@ class CaptureMaps:
         """The job's result; or None, with the capture flagged, if its data will not do."""
         try:
             return job(*arguments, **options)
-        except (fringe.FringeError, InputError) as error:
+        except InputError as error:
             cause = str(error).removeprefix(f"{self.session.path}: ")
             self._failed[record.index] = cause.removeprefix(f"Capture {record.index}, ")
             return None

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 
-from fringe import FringeError
 from fringe.zones import PLASTIC_STRAIN
 from lab.analysis import Result
 from lab.analysis.fields._captures import CaptureMaps
@@ -27,15 +26,15 @@ def session_results(session: Session) -> list[Result]:
     by_load = sorted(cycle, key=lambda record: captures.load(record, channel))
     try:
         results = [cycle_sites(captures, by_load[:: max(len(cycle) - 1, 1)], quantity)]
-    except (InputError, FringeError) as error:
+    except InputError as error:
         title = f"Strain range: {captures.name}"
         return [Result(title, warnings=[str(error)], simulated=captures.simulated)]
 
     # Most specimens have no crack in view, and many were never captured unloaded.
-    with suppress(InputError, FringeError):
+    with suppress(InputError):
         number = cycle[0].cycle
         results.append(crack_results(session, first_cycle=number, last_cycle=number, closure=False))
-    with suppress(InputError, FringeError):
+    with suppress(InputError):
         zone = life_zones(CaptureMaps(session, None, None), [cycle], quantity, PLASTIC_STRAIN, {})
         results += [zone] if zone["area_mm2"] else []
     return results

@@ -29,7 +29,7 @@ def test_the_page_goes_beside_the_session_and_replaces_an_earlier_one(session, b
     [
         ("s.h5 --out s.h5", "is a session, and is never overwritten"),
         ("s.h5 --out kept.html", "is a session"),
-        ("s.h5 --out notes.html", "is not an HTML page"),
+        ("s.h5 --out notes.html", "is no earlier output of biaxlab"),
         ("s.h5 --out r.pdf", "End its name in .html"),
         ("s.h5 --out .", "is a folder"),
         ("s.h5 --out nowhere/r.html", "does not exist"),
