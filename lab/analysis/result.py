@@ -14,6 +14,23 @@ from lab.optional import optional_package
 
 Style = Literal["line", "dashed", "points", "run-outs"]
 
+_TITLES = {
+    "k1": "K_I",
+    "k1_uncertainty": "K_I uncertainty",
+    "k2": "K_II",
+    "delta_k": "ΔK",
+    "delta_k_effective": "Effective ΔK",
+    "delta_f": "ΔF",
+    "t_stress": "T-stress",
+    "r_squared": "R²",
+    "runout": "Run-out",
+    "runouts": "Run-outs",
+    "swt": "SWT",
+    "within_2": "Within a factor of 2",
+    "within_3": "Within a factor of 3",
+    **{f"s{part}": f"Stress σ{part}" for part in ("xx", "yy", "xy")},
+}
+
 
 @dataclass(frozen=True)
 class KeyFigure:
@@ -33,11 +50,23 @@ class KeyFigure:
 
 @dataclass(frozen=True)
 class Column:
-    """A table's column, named `key`: `values` is a list or an array (rows,), in `unit`."""
+    """A table's column, named `key`: `values` is a list or an array (rows,), in `unit`.
+
+    `title` is its name for people, where the key makes a poor one.
+    """
 
     key: str
     values: Any
     unit: str = ""
+    title: str = ""
+
+    @property
+    def label(self) -> str:
+        """Its name for people, with the unit: "Stress amplitude (MPa)"."""
+        words = self.title or _TITLES.get(self.key) or self.key.replace("_", " ")
+        if not self.title and len(words.partition(" ")[0]) > 1:  # x and y stay small
+            words = words[0].upper() + words[1:]
+        return labelled(words, self.unit)
 
     @property
     def heading(self) -> str:

@@ -1,9 +1,9 @@
 import pytest
 
+from lab.analysis import Picture
 from lab.report import write_report
 from lab.report.figures import result_figures
 from lab.results import Curve, Plot, Result
-from lab.results.result import Picture
 from tests.lab.fields.conftest import Z
 from tests.lab.fields.conftest import record as record_captures
 from tests.lab.report.conftest import Page, words_in
@@ -62,7 +62,8 @@ def test_progress_rises_to_one_and_cancelling_keeps_the_earlier_page(session, wo
     write_report(session, out, progress=shares.append)
     assert shares == sorted(shares)
     assert (shares[0], shares[-1]) == (0, 1)
-    out.write_text("<html>earlier")
+    earlier = out.read_bytes() + b"<!-- earlier -->"
+    out.write_bytes(earlier)
 
     def cancel(share):
         if share > 0.7:
@@ -70,7 +71,7 @@ def test_progress_rises_to_one_and_cancelling_keeps_the_earlier_page(session, wo
 
     with pytest.raises(KeyboardInterrupt):
         write_report(session, out, progress=cancel)
-    assert out.read_text() == "<html>earlier"
+    assert out.read_bytes() == earlier
     assert {path.name for path in session.parent.iterdir()} == {"s.h5", "r.html"}
 
 
