@@ -64,7 +64,8 @@ def _side_by_side(table: Table) -> list[Table]:
     starts = [place for place, head in enumerate(heads) if head == heads[0]]
     groups = [names[start:stop] for start, stop in pairwise([*starts, len(names)])]
     signals = [{key(_COPY_NUMBER.sub("", table.label(n))) for n in group[1:]} for group in groups]
-    alike = all(each == signals[0] for each in signals)
+    stems = [{numbered.sub("", signal) for signal in own} for own in signals]
+    alike = all(each == stems[0] for each in stems)
     if len(groups) < 2 or not all(signals) or not (clocked or alike):
         return [table]
     parts: list[Table] = []
@@ -73,7 +74,7 @@ def _side_by_side(table: Table) -> list[Table]:
         part = table.part(group)
         if len(part):
             # Other channels on a clock of their own are of the same specimen.
-            part.beside = not own & seen if parts else table.beside
+            part.beside = not (alike or own & seen) if parts else table.beside
             seen = seen | own if part.beside else own
             parts.append(part)
     return parts or [table]

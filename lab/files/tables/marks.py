@@ -26,6 +26,8 @@ def find_separator(lines: Sequence[str], *, decimal: str | None, source: str) ->
     content = [line for line in sample(lines) if line.strip() and not line.startswith("#")]
     hits = {mark: sum(_yields_number(line, mark) for line in content) for mark in _SEPARATORS}
     best = max(hits, key=hits.__getitem__)
+    if best == WHITESPACE and hits["\t"] >= 0.8 * hits[best]:
+        best = "\t"  # tabs are white space too, but only they keep an empty cell's place
     alone = sum(cells.is_numeric(line.strip().strip('"')) for line in content)
     if best == "," and alone >= hits[best] > 0 and _is_one_column(lines, decimal, source):
         return ONE_COLUMN

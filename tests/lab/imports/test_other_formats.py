@@ -86,6 +86,13 @@ def test_curves_side_by_side(imported, curve, rows, force):
     assert ("holds 2 curves" in warnings(session)) == (curve is None)
 
 
+def test_numbered_curves_and_tabs(imported):
+    text = (SAMPLES / "side_by_side.csv").read_text().replace(",", "\t")
+    assert peak(imported(text, curve=2), "force") == 2200
+    numbered = "Time 1 (s),Force 1 (N),Time 2 (s),Force 2 (N)\n0,1,0,7\n1,2,1,8\n"
+    assert peak(imported(numbered, curve=2), "force") == 8
+
+
 def test_channels_side_by_side_each_keep_their_clock(imported):
     session = imported("Time 1 (s),Force (N),Time 2 (s),Torque (Nm)\n0,1,0.5,7\n1,2,2.5,8\n2,3,,\n")
     assert_allclose(session.samples("force"), [[0, 1, 2], [1, 2, 3]])
