@@ -1,0 +1,1 @@
+"""A 16-bit multiplexed DAQ card, cabled to the simulated frame."""
