@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from drivers.clock import Clock
 from simulators.cable import Cable, ReplyFault, Timing
+from simulators.daq.card import FAULTS as CARD_FAULTS
+from simulators.daq.card import SimulatedCard
 from simulators.instron import FAULT_CODES, AxisPort, FullScales, SimulatedFrame, servo
 from simulators.les import FAULTS as LES_FAULTS
 from simulators.specimen import SimulatedSpecimen
@@ -32,7 +34,8 @@ _OWN_FAULTS = (
     "lost_torsion_link",
 )
 _LES_FAULTS = {f"les_{kind.replace(' ', '_')}": kind for kind in LES_FAULTS}
-FAULTS = (*FAULT_CODES, *_OWN_FAULTS, *_REPLY_FAULTS, *_LES_FAULTS)
+_CARD_FAULTS = {f"card_{kind}": kind for kind in CARD_FAULTS}
+FAULTS = (*FAULT_CODES, *_OWN_FAULTS, *_REPLY_FAULTS, *_LES_FAULTS, *_CARD_FAULTS)
 
 
 class SimulatedRig:
@@ -51,6 +54,7 @@ class SimulatedRig:
             for index, name in enumerate(("the simulated axial axis", "the simulated torsion axis"))
         ]
         self.inject_les: Callable[[str], None] | None = None  # set once there is a head
+        self.card: SimulatedCard | None = None
 
     def displacement(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The specimen's surface at this moment, for the optics."""
@@ -91,5 +95,8 @@ class SimulatedRig:
                 self.cables[1].cut |= fault != "lost_axial_link"
             elif fault not in FAULTS:
                 raise ValueError(f"there is no fault {fault!r}; use {', '.join(FAULTS)}")
+            elif fault in _CARD_FAULTS:
+                if self.card:
+                    self.card.inject(_CARD_FAULTS[fault])
             elif self.inject_les:
                 self.inject_les(_LES_FAULTS[fault])

@@ -1,6 +1,7 @@
 import json
 import time
 from contextlib import suppress
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +14,14 @@ if TYPE_CHECKING:
 
 _HEADER = "# Written by `biaxlab sim`, and true only while it runs. All of this rig is simulated.\n"
 _LEDGER_EVERY = 0.1  # s
+
+
+class CardSetUp(StrEnum):
+    """What the simulated card does."""
+
+    INPUTS = "inputs"
+    OUTPUTS = "outputs"
+    ALONE = "alone"
 
 
 def _replace(path: Path, text: str) -> None:
@@ -55,6 +64,13 @@ def command(
         list[str] | None,
         typer.Option(metavar="KIND@SECONDS", help="Inject a fault, such as oil_hot@30."),
     ] = None,
+    daq: Annotated[
+        CardSetUp | None,
+        typer.Option(help="Serve a DAQ card too: to measure, to command as well, or with no link."),
+    ] = None,
+    rate: Annotated[
+        float, typer.Option(min=1000, max=50_000, help="The card's samples a second.")
+    ] = 2000,
 ) -> None:
     """Serve a simulated 8874 and LES on loopback, in real time, until interrupted.
 
@@ -70,9 +86,10 @@ def command(
     if ledger:
         _require_ours(ledger, "--ledger", '{"simulated": true')
     faults = [_fault(text) for text in fault or ()]
+    mounted = load_program(program) if program else None
     interrupts: list[None] = []
     with (
-        ServedRig(load_program(program) if program else None, faults=faults) as rig,
+        ServedRig(mounted, faults=faults, set_up=daq.value if daq else None, rate=rate) as rig,
         on_interrupt(lambda: interrupts.append(None)),
     ):
 

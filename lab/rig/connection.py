@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Self
 
@@ -12,7 +13,7 @@ from drivers.instron.protocol import QueryCeiling
 from drivers.links import Link, VisaLink
 from lab.channels import CHANNELS, UNITS, Axis
 from lab.errors import InputError
-from lab.program import Program
+from lab.program import Program, Specimen
 from lab.program.frame import Frame
 from lab.rig.actuator import Actuator
 from lab.rig.les import open_head
@@ -21,6 +22,7 @@ from lab.rig.settings import RigFile, load_rig
 
 if TYPE_CHECKING:
     from drivers.les import Head
+    from lab.rig.card import RigCard
     from lab.rig.simulated import InProcessRig
 
 
@@ -33,7 +35,8 @@ class Rig:
         speed = speed or file.simulator.speed
         self.real_time = not self.in_process or speed is not None
         self.clock: Clock = VirtualClock(speed) if self.in_process else WallClock()
-        self.actuators: dict[Axis, Actuator] = {}
+        self.actuators: dict[Axis, Actuator] = {}  # none, with a card alone
+        self.card: RigCard | None = None
         self.simulator: InProcessRig | None = None
         self._head: Head | None = None
         self._open = ExitStack()
@@ -45,7 +48,9 @@ class Rig:
 
     @property
     def channels(self) -> dict[str, str]:
-        """Name -> unit, of the controller's channels."""
+        """Name -> unit, of the channels that a test records."""
+        if self.card:
+            return dict(self.card.channels)
         return {name: UNITS[name] for side in self.actuators.values() for name in side.channels}
 
     def head(self) -> "Head":
@@ -61,7 +66,9 @@ class Rig:
         return self._head
 
     def readings(self) -> dict[str, float]:
-        return {
+        """Each channel's value now, in its unit. The link gives those that it has."""
+        from_card = self.card.readings() if self.card else {}
+        return from_card | {
             name: actuator.read(mode)
             for actuator in self.actuators.values()
             for name, mode in actuator.channels.items()
@@ -76,6 +83,12 @@ class Rig:
                 room = scale if mode == "load" else scale - abs(actuator.read(mode))
                 name = CHANNELS[axis][mode]
                 capacity[name] = min(frame.capacity[name], room * (1 + 1e-9))
+        if self.card:
+            readings, loads = self.card.readings(), ("force", "torque")
+            for name, scale in self.card.scales.items():
+                room = abs(scale) - (0 if name in loads else abs(readings[name]))
+                if name in capacity or not self.actuators:
+                    capacity[name] = min(capacity.get(name, frame.capacity[name]), room)
         return replace(frame, capacity=capacity)
 
     def require_ready(self, *, cycling: bool = False, ramping: bool = False) -> None:
@@ -83,6 +96,13 @@ class Rig:
 
         A resume allows it to be `cycling` or `ramping` still, from the interrupted run.
         """
+        if self.card and self.card.asks_stop():
+            raise InputError(
+                f"{self.file.source}: the card's stop line is holding the machine stopped. Run "
+                "`biaxlab release`, then raise the pressure at the machine."
+            )
+        # An interrupted run leaves the generators following the card, which plays nothing.
+        cycling = cycling or (ramping and self.file.frame.card == "outputs")
         for axis, actuator in self.actuators.items():
             driver = actuator.driver
             if problem := driver.status().problem:
@@ -105,6 +125,14 @@ class Rig:
 
     def cautions(self) -> list[str]:
         """What the operator must confirm before anything moves, even with `confirm` off."""
+        if not (self.actuators or self.in_process):
+            modes = self.file.frame.console_modes.items()
+            return [
+                "With no link, nothing can be asked of the controller. See at its console that "
+                "the limits are armed, the auxiliary inputs are on, and "
+                + " and ".join(f"the {axis} axis is in {mode} control" for axis, mode in modes)
+                + "."
+            ]
         return [
             f"The controller does not say whether the {axis} axis's limits are armed (Q383,0). "
             "See at its console that they are."
@@ -113,17 +141,25 @@ class Rig:
         ]
 
     def emergency_stop(self) -> None:
-        """Ask, through every link that works, for the pressure to drop; raises if none works.
+        """Ask, through every link and stop line, for the pressure to drop; raises if none works.
 
         Only `confirm_pressure` shows that it did drop.
         """
+        stops = [actuator.driver.emergency_stop for actuator in self.actuators.values()]
+        if self.card and self.card.settings.stop_line:
+            stops.insert(0, partial(self.card.ask_stop, True))
+        if not stops:
+            raise DeviceError(
+                "This rig has neither a link nor a stop line, so the computer cannot drop the "
+                "pressure. Use the machine's own emergency stop."
+            )
         errors = []
-        for actuator in self.actuators.values():
+        for stop in stops:
             try:
-                actuator.driver.emergency_stop()
+                stop()
             except DeviceError as error:
                 errors.append(error)
-        if len(errors) == len(self.actuators):
+        if len(errors) == len(stops):
             raise errors[0]
 
     def confirm_pressure(self, *, on: bool, within: float = 2.0) -> bool:
@@ -138,10 +174,14 @@ class Rig:
         return bool(shown) and all(shown)
 
     def release_emergency_stop(self) -> None:
+        """Lift the lock-out and close the stop circuit. The operator then raises the pressure."""
+        if self.card:
+            self.card.ask_stop(False)
         for actuator in self.actuators.values():
             actuator.driver.release_emergency_stop()
 
     def close(self) -> None:
+        """Close every link and give the rig up. Nothing moves."""
         self._open.close()
 
     def __enter__(self) -> Self:
@@ -160,7 +200,7 @@ class Rig:
             axes, specimen = self.simulator.axes, self.simulator.program.specimen
         problems = []
         ceiling = QueryCeiling(self.clock, file.link.max_query_rate)
-        for axis, settings in axes.items():
+        for axis, settings in axes.items() if file.has_link else ():
             try:
                 link = self._link(axis, settings.resource)
                 self._open.callback(link.close)
@@ -172,8 +212,35 @@ class Rig:
                 self.actuators[axis] = Actuator(axis, driver, settings, specimen)
             except DeviceError as error:
                 problems.append(f"{axis}.resource: {error}")
+        try:
+            self._open_card(specimen)
+        except DeviceError as error:
+            problems.append(f"daq: {error}")
         if problems:
             raise InputError(f"{file.source}: " + "\n  ".join(problems))
+
+    def _open_card(self, specimen: Specimen | None) -> None:
+        file = self.file
+        if file.daq is None:
+            return
+        from drivers.daq.card import open_card
+        from drivers.daq.logged import logged
+        from lab.rig.card import RigCard, card_setup
+
+        setup = card_setup(file.daq)
+        if self.simulator:
+            driver = self.simulator.open_card(setup)
+        else:
+            name = f"{setup.name} at {setup.server}" if setup.server else setup.name
+            self._open.callback(lock_resource(name, file.source).release)
+            driver = open_card(file.daq.kind, setup)
+        self._open.callback(driver.close)
+        driver = logged(driver, setup.name, self.clock)
+        self.card = RigCard(driver, file, self.actuators, specimen, self.clock)
+        for axis, actuator in self.actuators.items():
+            if CHANNELS[axis]["strain"] not in self.card.scales:  # what is not read is not used
+                actuator.scales.pop("strain", None)
+                actuator.datum.pop("strain", None)
 
     def _link(self, axis: Axis, resource: str) -> Link:
         link = self.file.link

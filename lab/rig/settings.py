@@ -7,23 +7,26 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PrivateAttr,
     StrictBool,
     model_validator,
 )
 
-from lab.channels import CHANNELS, Axis, Mode
+from lab.channels import CHANNELS, LOCAL_STRAIN, Axis, Mode
 from lab.files.text import read_text
 from lab.files.toml_files import MAX_BYTES, KeyProblem, parse_model, suggest
+from lab.notify.settings import MessageSettings, StatusSettings
 from lab.program.frame import INSTRON_8874, Frame
 from lab.quantities import Angle, Duration, Force, Frequency, Length, Ratio, Torque
+from lab.rig.daq import DaqSettings
+from lab.rig.laboratory import Calibration, Laboratory
 from lab.rig.les import LesSettings
+from lab.rig.tables import IN_PROCESS as IN_PROCESS
+from lab.rig.tables import Positive, Table
 
-IN_PROCESS = "sim"
+WITH_CARD = "sim-daq"
 
 _SIMULATED_8874 = f"""\
 name = "Simulated Instron 8874"
@@ -36,13 +39,36 @@ resource = "{IN_PROCESS}"
 resource = "{IN_PROCESS}"
 """
 
+_SIMULATED_CARD = f"""
+[daq]
+device = "{IN_PROCESS}"
+rate = "2 kHz"
+stop_line = "port0/line0"
+
+[daq.inputs]
+force = "ai0"
+torque = "ai1"
+position = "ai2"
+rotation = "ai3"
+axial_strain = "ai4"
+shear_strain = "ai5"
+
+[daq.outputs]
+axial = "ao0"
+torsion = "ao1"
+
+[daq.channels]
+temperature = {{ line = "ai6", unit = "°C", scale = 50 }}
+crack_length = {{ line = "ai7", unit = "mm", scale = 1 }}
+"""
+
+BUILT_IN = {
+    IN_PROCESS: _SIMULATED_8874,
+    WITH_CARD: _SIMULATED_8874.replace("8874", "8874 with a DAQ card") + _SIMULATED_CARD,
+}
+
 _T = TypeVar("_T")
-_Positive = Annotated[_T, Field(gt=0)]
 _CAPACITY = INSTRON_8874.capacity
-
-
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 def _site_command(command: str) -> str:
@@ -63,26 +89,26 @@ def _resource(name: str) -> str:
     return name
 
 
-class ChannelNumbers(_Table):
+class ChannelNumbers(Table):
     position: int = Field(1, ge=1, le=4, strict=True)
     load: int = Field(2, ge=1, le=4, strict=True)
     strain: int = Field(3, ge=1, le=4, strict=True)
 
 
-class _AxisSettings(_Table):
-    resource: Annotated[str, AfterValidator(_resource)]
+class _AxisSettings(Table):
+    resource: Annotated[str, AfterValidator(_resource)] = ""  # empty: a card alone, with no link
     channels: ChannelNumbers = ChannelNumbers()
     before: tuple[Annotated[str, AfterValidator(_site_command)], ...] = ()
     after: tuple[Annotated[str, AfterValidator(_site_command)], ...] = ()
-    gauge_length: _Positive[Length] | None = None  # the extensometer's, if not the specimen's
-    max_strain: _Positive[Ratio] = _CAPACITY["axial_strain"]
+    gauge_length: Positive[Length] | None = None  # the extensometer's, if not the specimen's
+    max_strain: Positive[Ratio] = _CAPACITY["axial_strain"]
 
 
 class AxialSettings(_AxisSettings):
     """These ranges serve planning. A run scales its readings by the controller's own."""
 
-    capacity: _Positive[Force] = _CAPACITY["force"]
-    stroke: _Positive[Length] = _CAPACITY["position"]
+    capacity: Positive[Force] = _CAPACITY["force"]
+    stroke: Positive[Length] = _CAPACITY["position"]
 
     def ranges(self) -> dict[Mode, float]:
         return {"load": self.capacity, "position": self.stroke, "strain": self.max_strain}
@@ -91,14 +117,14 @@ class AxialSettings(_AxisSettings):
 class TorsionSettings(_AxisSettings):
     """The units of the controller's rotary full scales are not known, so the file gives them."""
 
-    torque_full_scale: _Positive[Torque] = _CAPACITY["torque"]
-    rotation_full_scale: _Positive[Angle] = _CAPACITY["rotation"]
-    twist_full_scale: _Positive[Angle] | None = None  # None: no torsional extensometer
+    torque_full_scale: Positive[Torque] = _CAPACITY["torque"]
+    rotation_full_scale: Positive[Angle] = _CAPACITY["rotation"]
+    twist_full_scale: Positive[Angle] | None = None  # None: no torsional extensometer
 
     @model_validator(mode="after")
     def _check_full_scales(self) -> Self:
         for key in ("torque_full_scale", "rotation_full_scale"):
-            if self.resource != IN_PROCESS and key not in self.model_fields_set:
+            if self.resource not in ("", IN_PROCESS) and key not in self.model_fields_set:
                 raise KeyProblem(key, "missing; copy it from the controller's console")
         return self
 
@@ -107,12 +133,12 @@ class TorsionSettings(_AxisSettings):
             "load": self.torque_full_scale,
             "position": self.rotation_full_scale,
         }
-        if self.twist_full_scale or self.resource == IN_PROCESS:
+        if self.twist_full_scale or self.resource in ("", IN_PROCESS):
             ranges["strain"] = self.max_strain
         return ranges
 
 
-class LinkSettings(_Table):
+class LinkSettings(Table):
     terminator: Literal["", "\r\n"] = ""
     timeout: Annotated[Duration, Field(ge=0.2, le=60)] = 2.5
     write_gap: Annotated[Duration, Field(ge=0.05, le=0.5)] = 0.1
@@ -134,7 +160,7 @@ def _round_zero(span: tuple[float, float]) -> tuple[float, float]:
 _Span = Annotated[tuple[_T, _T], BeforeValidator(_both_ways), AfterValidator(_round_zero)]
 
 
-class RigLimits(_Table):
+class RigLimits(Table):
     force: _Span[Force] | None = None
     torque: _Span[Torque] | None = None
     position: _Span[Length] | None = None
@@ -151,39 +177,68 @@ def known_fault(kind: str) -> str:
     return kind
 
 
-class Fault(_Table):
+class Fault(Table):
     kind: Annotated[str, AfterValidator(known_fault)]
     at: Annotated[Duration, Field(ge=0)]
 
 
-class SimulatorSettings(_Table):
-    speed: _Positive[float] | None = None  # times real time; None: as fast as it can
+class SimulatorSettings(Table):
+    speed: Positive[float] | None = None  # times real time; None: as fast as it can
     faults: tuple[Fault, ...] = ()
 
 
-class RigFile(_Table):
+class RigFile(Table):
     name: str = "Instron"
     confirm: StrictBool = True
     simulated: StrictBool = False
-    max_frequency: _Positive[Frequency] = INSTRON_8874.max_frequency
+    max_frequency: Positive[Frequency] = INSTRON_8874.max_frequency
     unattended: Annotated[Duration, Field(ge=10, le=86400)] = 120.0
     axial: AxialSettings
     torsion: TorsionSettings | None = None
     link: LinkSettings = LinkSettings()
     limits: RigLimits = RigLimits()
     les: LesSettings | None = None
+    daq: DaqSettings | None = None
+    laboratory: Laboratory = Laboratory()
+    calibrations: tuple[Calibration, ...] = ()
+    messages: MessageSettings | None = None
+    status: StatusSettings | None = None
     simulator: SimulatorSettings = SimulatorSettings()
 
     _text: str = PrivateAttr("")
     _source: str = PrivateAttr("rig")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _axes_of_a_card_alone(cls, given: Any) -> Any:
+        daq = given.get("daq") if isinstance(given, dict) else None
+        outputs = daq.get("outputs") if isinstance(daq, dict) else None
+        if not isinstance(outputs, dict):
+            return given
+        axial = given.get("axial", {})
+        if isinstance(axial, dict) and "resource" not in axial:
+            return {axis: {} for axis in CHANNELS if axis in outputs} | given
+        return given
+
     @model_validator(mode="after")
     def _check_resources(self) -> Self:
-        if self.torsion and (self.torsion.resource == IN_PROCESS) != self.in_process:
+        alone = self.daq is not None and not any(side.resource for side in self.axes.values())
+        for axis, side in self.axes.items():
+            if not (side.resource or alone):
+                raise KeyProblem((axis, "resource"), 'missing; write one such as "GPIB0::3::INSTR"')
+            if alone and (side.before or side.after):
+                raise KeyProblem(axis, "has site commands but no resource to send them to")
+        if self.daq:
+            self.daq.check_against(tuple(self.axes), has_link=not alone)
+            if (self.daq.device == IN_PROCESS) != self.in_process:
+                problem = f'the card and the axes must all be "{IN_PROCESS}", or none of them'
+                raise KeyProblem(("daq", "device"), problem)
+        if self.torsion and not alone and (self.torsion.resource == IN_PROCESS) != self.in_process:
             raise KeyProblem(
                 ("torsion", "resource"), f'both axes must be "{IN_PROCESS}", or neither'
             )
-        if self.torsion and not self.in_process and self.torsion.resource == self.axial.resource:
+        shared = self.torsion and self.torsion.resource == self.axial.resource
+        if shared and not (alone or self.in_process):
             raise KeyProblem(("torsion", "resource"), "is the axial axis's; give each its own")
         if not self.in_process and "simulator" in self.model_fields_set:
             raise KeyProblem("simulator", f'needs resource = "{IN_PROCESS}"; remove this table')
@@ -191,8 +246,19 @@ class RigFile(_Table):
             raise KeyProblem("les", "a rig simulated in process has its own LES; remove this table")
         return self
 
+    @model_validator(mode="after")
+    def _check_calibrations(self) -> Self:
+        known = [name for axis in self.axes for name in CHANNELS[axis].values()]
+        known += [*(self.daq.channels if self.daq else ()), "les", LOCAL_STRAIN]
+        for index, calibration in enumerate(self.calibrations):
+            if (channel := calibration.channel) not in known:
+                problem = f'this rig has no channel "{channel}"; {suggest(channel, known)}'
+                raise KeyProblem(("calibrations", index, "channel"), problem)
+        return self
+
     @property
     def text(self) -> str:
+        """The file as it was written."""
         return self._text
 
     @property
@@ -201,7 +267,15 @@ class RigFile(_Table):
 
     @property
     def in_process(self) -> bool:
-        return self.axial.resource == IN_PROCESS
+        """Whether the rig is simulated in this process, on a virtual clock."""
+        return (self.daq.device if self.daq and not self.has_link else self.axial.resource) == (
+            IN_PROCESS
+        )
+
+    @property
+    def has_link(self) -> bool:
+        """Whether the controller can be talked to; if not, a card alone reaches it."""
+        return bool(self.axial.resource)
 
     @property
     def is_simulated(self) -> bool:
@@ -226,19 +300,44 @@ class RigFile(_Table):
             has_les=self.in_process or self.les is not None,
             simulated_camera=self.in_process,
         )
-        return replace(frame, capture_bytes=self.les.capture_bytes) if self.les else frame
+        if self.les:
+            frame = replace(frame, capture_bytes=self.les.capture_bytes)
+        return self._with_card(frame, self.daq) if self.daq else frame
+
+    def _with_card(self, frame: Frame, daq: DaqSettings) -> Frame:
+        """A test can use only what the card can read."""
+        capacity = {
+            name: min(size, abs(daq.full_scale(name, lambda _: None) or size))
+            for name, size in frame.capacity.items()
+            if name in daq.input_lines
+        }
+        outputs = daq.output_lines
+        return replace(
+            frame,
+            capacity=capacity,
+            further={name: wire.unit for name, wire in daq.channels.items()},
+            card="outputs" if outputs else "inputs",
+            has_link=self.has_link,
+            sample_rate=daq.rate,
+            card_channels=len(daq.input_lines) + len(daq.channels),
+            console_modes={axis: wire.mode for axis, wire in outputs.items() if wire.mode},
+        )
 
 
 def parse_rig(text: str, *, source: str = "rig") -> RigFile:
+    """The rig file with this TOML `text`. Errors call it `source`."""
     rig = parse_model(text, RigFile, source=source)
     rig._text, rig._source = text, source
     return rig
 
 
 def load_rig(rig: "str | PathLike[str] | RigFile") -> RigFile:
-    """A rig file, in any usual encoding; "sim" is an 8874 with an LES, simulated in process."""
+    """The rig file at a path, in any usual encoding, or a rig simulated in process.
+
+    "sim" is an 8874 with an LES, and "sim-daq" the same with a card that reads and commands it.
+    """
     if isinstance(rig, RigFile):
         return rig
-    if str(rig) == IN_PROCESS:
-        return parse_rig(_SIMULATED_8874, source=IN_PROCESS)
+    if str(rig) in BUILT_IN:
+        return parse_rig(BUILT_IN[str(rig)], source=str(rig))
     return parse_rig(read_text(rig, limit=MAX_BYTES), source=str(rig))

@@ -4,19 +4,23 @@ import math
 from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import tomlkit
 
 from drivers.clock import Clock, WallClock
+from drivers.daq.card import INPUT_BUFFER, OUTPUT_BUFFER, Card, CardSetup
 from drivers.les import Head
 from drivers.links import Link
 from lab.channels import AXES, Axis
+from lab.errors import InputError
 from lab.program import Program, parse_program
 from lab.quantities import format_quantity
 from lab.rig.les import serve_les, simulated_head
 from lab.rig.settings import IN_PROCESS, Fault, RigFile, TorsionSettings, load_rig
+from lab.rig.simulated_card import SetUp, attach_card, rig_with_card
 from simulators.cable import CableServer, InProcessLink
+from simulators.daq.card import SimulatedCard
 from simulators.instron import FullScales
 from simulators.rig import SimulatedRig
 from simulators.specimen import SimulatedSpecimen
@@ -67,6 +71,8 @@ class _Mounted:
             seed=simulation.seed,
         )
         self.machine = SimulatedRig(self.specimen, clock, scales, seed=simulation.seed)
+        if file.daq:
+            self.machine.card = attach_card(self.machine.frame, file, geometry, simulation.seed)
         self._faults = faults
 
     def inject(self, fault: str) -> None:
@@ -92,6 +98,14 @@ class InProcessRig(_Mounted):
     def link(self, axis: Axis, timeout: float) -> Link:
         return InProcessLink(self.machine.cables[AXES.index(axis)], self.clock, timeout=timeout)
 
+    def open_card(self, setup: CardSetup) -> Card:
+        """The simulated card, set up as a driver would."""
+        card = self.machine.card
+        assert card
+        buffers = (round(seconds * setup.rate) for seconds in (INPUT_BUFFER, OUTPUT_BUFFER))
+        card.configure(setup.inputs, setup.rate, *buffers)
+        return card
+
     def open_head(self) -> Head:
         simulation = self.program.simulation
         head, les = simulated_head(
@@ -102,10 +116,21 @@ class InProcessRig(_Mounted):
 
 
 class ServedRig(_Mounted):
-    """A simulated 8874 and LES on loopback, in real time. `rig_text` is its rig file."""
+    """A simulated 8874 and LES on loopback, in real time. `rig_text` is its rig file.
 
-    def __init__(self, program: Program | None = None, *, faults: Iterable[Fault] = ()) -> None:
-        super().__init__(load_rig(IN_PROCESS), program, WallClock(), faults)
+    `program` gives the specimen. `set_up` adds a card, sampling at `rate` Hz: see `rig_with_card`.
+    """
+
+    def __init__(
+        self,
+        program: Program | None = None,
+        *,
+        faults: Iterable[Fault] = (),
+        set_up: SetUp | None = None,
+        rate: float = 2000.0,
+    ) -> None:
+        file = rig_with_card(set_up, program, rate=rate) if set_up else load_rig(IN_PROCESS)
+        super().__init__(file, program, WallClock(), faults)
         simulation = self.program.simulation
         self._open = ExitStack()
         les = serve_les(self.machine, self.clock, frame=simulation.frame, seed=simulation.seed)
@@ -117,24 +142,41 @@ class ServedRig(_Mounted):
             self._open.callback(server.close)
             resources.append(f"TCPIP0::127.0.0.1::{server.port}::SOCKET")
         torsion = self.torsion
-        self.rig_text = tomlkit.dumps(
-            {
-                "name": "Simulated Instron 8874 on loopback",
-                "simulated": True,
-                "axial": {"resource": resources[0]},
-                "torsion": {
-                    "resource": resources[1],
-                    "torque_full_scale": format_quantity(torsion.torque_full_scale, "N*m"),
-                    "rotation_full_scale": format_quantity(torsion.rotation_full_scale, "deg"),
-                    "twist_full_scale": format_quantity(torsion.twist_full_scale or 0, "deg"),
-                },
-                "link": {"terminator": "\r\n", "backend": "@py"},
-                "les": les.table,
-            }
-        )
+        rig: dict[str, Any] = {
+            "name": "Simulated Instron 8874 on loopback",
+            "simulated": True,
+            "axial": {"resource": resources[0]},
+            "torsion": {
+                "resource": resources[1],
+                "torque_full_scale": format_quantity(torsion.torque_full_scale, "N*m"),
+                "rotation_full_scale": format_quantity(torsion.rotation_full_scale, "deg"),
+                "twist_full_scale": format_quantity(torsion.twist_full_scale or 0, "deg"),
+            },
+            "link": {"terminator": "\r\n", "backend": "@py"},
+            "les": les.table,
+        }
+        if self.machine.card:
+            rig["daq"] = self._serve_card(self.machine.card, file)
+        if not file.has_link:
+            del rig["axial"], rig["torsion"], rig["link"]
+        self.rig_text = tomlkit.dumps(rig)
         self._schedule_faults()
 
+    def _serve_card(self, card: SimulatedCard, file: RigFile) -> dict[str, Any]:
+        try:
+            from simulators.daq.server import DEVICE, CardServer
+        except ImportError as error:
+            self.close()
+            raise InputError(
+                'A simulated card is served through nidaqmx. Install it: pip install "biaxlab[daq]"'
+            ) from error
+        server = CardServer(card)
+        self._open.callback(server.close)
+        table = tomlkit.parse(file.text).unwrap()["daq"]
+        return table | {"device": DEVICE, "server": server.address}
+
     def close(self) -> None:
+        """Stop serving."""
         self._open.close()
 
     def __enter__(self) -> Self:

@@ -27,11 +27,12 @@ FAULT_CODES = {
 _HEALTHY = 15
 _MODES = {LOAD: 0, STRAIN: 1, POSITION: 2}  # as the specimen numbers them
 _READINGS = {LOAD: 0, POSITION: 2, STRAIN: 4}  # plus the axis
-_NOISE = {LOAD: 1e-4, POSITION: 1e-5, STRAIN: 2e-5}  # rms, of full scale
+NOISE = {LOAD: 1e-4, POSITION: 1e-5, STRAIN: 2e-5}  # rms, of full scale
 _SERVO_LAGS = (0.006, 0.009)  # s
 _MOUNTED_AT = (3.2, -7.5)  # mm and deg: a specimen is never gripped at mid-stroke
 _TRAVEL_LIMIT = 0.95  # of full scale
 _MOST_STEPS = 512
+_STILL = 0.3  # s for which an auxiliary input must rest, for the machine to count as resting
 
 
 @dataclass(frozen=True)
@@ -146,11 +147,19 @@ class SimulatedFrame:
         """What the transducer says, as a fraction of its full scale."""
         side = self.axes[axis]
         fraction = (self.reading(axis, channel) + side.zeros[channel]) / side.full_scales[channel]
-        return min(max(fraction + self._random.gauss(0.0, _NOISE[channel]), -1.1), 1.1)
+        return min(max(fraction + self._random.gauss(0.0, NOISE[channel]), -1.1), 1.1)
 
     @property
     def status_word(self) -> int:
         return self._code << 9 | (0b1000 if self.tripped else 0)
+
+    def set_console(self, axis: int, channel: int) -> None:
+        """Do as an operator would: control `channel`, and follow the auxiliary input in full."""
+        side = self.axes[axis]
+        side.stop_cycling()
+        side.take_control(channel, self.reading(axis, channel))
+        side.settings[201, channel], side.settings[203, channel] = servo.EXTERNAL + 1, 1.0
+        self.start_cycling(axis)
 
     def start_cycling(self, axis: int) -> None:
         if not self.tripped and not self.axes[axis].cycling:
@@ -198,7 +207,8 @@ class SimulatedFrame:
             return {
                 "simulated": True,
                 "cycles": self._tally.total(self._phases()),
-                "running": any(axis.cycling or axis.ramping for axis in self.axes),
+                "running": self._time - self._tally.input_moved < _STILL
+                or any(a.ramping or (a.cycling and not a.follows_input) for a in self.axes),
                 "hydraulics_tripped": bool(self.tripped),
                 "trip_reason": self.tripped,
                 "fractured": bool(self.specimen.fractured),
@@ -210,9 +220,14 @@ class SimulatedFrame:
         steps = min(math.ceil(seconds / servo.SUB_STEP), _MOST_STEPS)
         dt = seconds / steps
         axial, torsion = self.axes
-        if self.auxiliary and (axial.follows_input or torsion.follows_input):
+        following = self.auxiliary and (axial.follows_input or torsion.follows_input)
+        if self.auxiliary and following:
             self._inputs[:steps] = self.auxiliary(self._time + dt * self._middles[:steps])
         servo.advance(self._state, dt, steps, self._inputs, self._path)
+        for index, axis in enumerate(self.axes) if following else ():
+            if axis.follows_input:
+                full_scale = axis.full_scales[axis.channel]
+                self._tally.follow(index, self._path[:steps], full_scale, self._time)
         if self._signals.listeners:
             self._trace(self._signals.room(steps), dt)
         else:
