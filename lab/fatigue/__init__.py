@@ -4,6 +4,7 @@
 """
 
 from lab.fatigue.calibration import Calibration, LifeTest, calibrate
+from lab.fatigue.chaboche import Chaboche, fit_chaboche
 from lab.fatigue.counting import (
     Cycles,
     count_extrema,
@@ -22,6 +23,7 @@ from lab.fatigue.fatigue_limit import FatigueLimit, Staircase, fit_fatigue_limit
 from lab.fatigue.lemaitre import Lemaitre
 from lab.fatigue.local_strain import LocalResponse, masing_response, notch_response, notch_root
 from lab.fatigue.loops import Loops, cycle_bounds, fold, measure_loops
+from lab.fatigue.methods import LifeMethods
 from lab.fatigue.multiaxial_life import (
     Life,
     criterion_life,
@@ -36,6 +38,7 @@ from lab.fatigue.prediction import Prediction, SineBlock, predict_life
 from lab.fatigue.strain_life import StrainLife, fit_strain_life
 from lab.fatigue.stress_life import MeanLife, SNCurve, SNFit, fit_sn, mean_life
 from lab.fatigue.szala import LoadDistribution, SzalaSurface, fit_distribution, szala_life
+from lab.fatigue.tensile import TensileTest, measure_tensile_test
 from lab.fatigue.two_axis import TwoAxisLoop, measure_two_axis_loop
 from lab.fatigue.variance import (
     Comparison,
@@ -51,6 +54,7 @@ __all__ = [
     "CRITERIA",
     "Assessment",
     "Calibration",
+    "Chaboche",
     "Comparison",
     "Cycles",
     "EllipseMethod",
@@ -59,6 +63,7 @@ __all__ = [
     "FatigueLimits",
     "Lemaitre",
     "Life",
+    "LifeMethods",
     "LifeTest",
     "LoadDistribution",
     "LoadPath",
@@ -75,6 +80,7 @@ __all__ = [
     "Staircase",
     "StrainLife",
     "SzalaSurface",
+    "TensileTest",
     "TwoAxisLoop",
     "VarianceAnalysis",
     "WoehlerFit",
@@ -91,6 +97,7 @@ __all__ = [
     "expected_response",
     "failure_cycle",
     "fatemi_socie",
+    "fit_chaboche",
     "fit_distribution",
     "fit_fatigue_limit",
     "fit_ramberg_osgood",
@@ -104,6 +111,7 @@ __all__ = [
     "masing_response",
     "mean_life",
     "measure_loops",
+    "measure_tensile_test",
     "measure_two_axis_loop",
     "miner_damage",
     "notch_response",

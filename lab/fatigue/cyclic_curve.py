@@ -16,6 +16,11 @@ from lab.fatigue.arrays import (
     solve_rising,
 )
 
+# Beyond these a fit is to noise. Metals have n' up to about 0.5, and K' up to about 8 GPa.
+_STEEPEST = 0.7
+_STRONGEST = 5e4
+_LEAST_R_SQUARED = 0.5
+
 
 @dataclass(frozen=True)
 class RambergOsgood:
@@ -79,7 +84,10 @@ def fit_ramberg_osgood(
     *,
     modulus: float | None = None,
 ) -> RambergOsgood:
-    """Regress log stress (MPa) on log plastic strain (a ratio, not per cent)."""
+    """Regress log stress (MPa) on log plastic strain (a ratio, not per cent), level by level.
+
+    `modulus` (MPa) goes into the curve. A fit that no material could have is refused.
+    """
     stress = positive(stress_amplitude, "stress_amplitude")
     plastic = positive(plastic_strain_amplitude, "plastic_strain_amplitude")
     same_length(stress_amplitude=stress, plastic_strain_amplitude=plastic)
@@ -88,5 +96,11 @@ def fit_ramberg_osgood(
         raise InputError(
             "Stress does not rise with plastic strain, so no cyclic curve fits. "
             "Check that the two belong together, level by level."
+        )
+    if exponent >= _STEEPEST or coefficient > _STRONGEST or r_squared < _LEAST_R_SQUARED:
+        raise InputError(
+            f"No cyclic curve fits: K' = {coefficient:.3g} MPa and n' = {exponent:.3g}, with "
+            f"R² = {r_squared:.2f}, are no material's. The plastic strains may be only noise, or "
+            "the modulus wrong."
         )
     return RambergOsgood(coefficient, exponent, math.inf if modulus is None else modulus, r_squared)

@@ -8,7 +8,7 @@ import numpy as np
 from lab.errors import InputError
 from lab.fatigue.arrays import Array, not_negative, require_positive
 from lab.fatigue.criteria import ROOT3, FatigueLimits, assess, root_j2_amplitude
-from lab.fatigue.paths import LoadPath, RecordedPath, SinePath
+from lab.fatigue.paths import LoadPath
 from lab.fatigue.planes import largest, normal_on, normal_strain_on, shear_strain_on
 from lab.fatigue.strain_life import StrainLife, life_at
 from lab.fatigue.stress_life import SNCurve
@@ -82,13 +82,7 @@ def criterion_life(
 def elastic_strain(stress: LoadPath, *, modulus: float, poisson: float) -> LoadPath:
     """The axial and engineering shear strain of an elastic stress path."""
     require_positive(youngs_modulus=modulus)
-    a, b = 1 / modulus, 2 * (1 + poisson) / modulus
-    if isinstance(stress, SinePath):
-        amplitudes = a * stress.normal, b * stress.shear
-        means = a * stress.normal_mean, b * stress.shear_mean
-        return SinePath(*amplitudes, stress.phase_deg, *means)
-    sigma, tau = stress.points()
-    return RecordedPath(a * sigma, b * tau)
+    return stress.scaled(1 / modulus, 2 * (1 + poisson) / modulus)
 
 
 def effective_poisson(stress: LoadPath, strain: LoadPath, modulus: float, poisson: float) -> float:

@@ -42,6 +42,13 @@ class LoadPath(ABC):
         """Of the path's convex hull, in the product of the components' units; 0 in phase."""
         return _area_within(_convex_hull(np.column_stack(self.points())))
 
+    def scaled(self, normal: float, shear: float, *, keep_means: bool = True) -> "LoadPath":
+        """The path with each component multiplied, about zero or with its means taken off."""
+        x, y = self.points()
+        if not keep_means:
+            x, y = x - self.swing(1, 0)[1], y - self.swing(0, 1)[1]
+        return RecordedPath(normal * x, shear * y)
+
     def peak(self, a: Numbers, b: Numbers) -> Numbers:
         """The largest value of `a * normal + b * shear`."""
         amplitude, middle = self.swing(a, b)
@@ -76,6 +83,10 @@ class SinePath(LoadPath):
     def area(self) -> float:
         return float(np.pi * self.normal * self.shear * abs(np.sin(np.radians(self.phase_deg))))
 
+    def scaled(self, normal: float, shear: float, *, keep_means: bool = True) -> "SinePath":
+        means = (normal * self.normal_mean, shear * self.shear_mean) if keep_means else (0.0, 0.0)
+        return SinePath(normal * self.normal, shear * self.shear, self.phase_deg, *means)
+
     def points(self) -> tuple[Array, Array]:
         angle = np.linspace(0, 2 * np.pi, 1440, endpoint=False)
         return (
@@ -85,7 +96,7 @@ class SinePath(LoadPath):
 
 
 class RecordedPath(LoadPath):
-    """Simultaneous samples of any shape of cycle. The whole record is taken as one cycle."""
+    """Simultaneous samples of any shape of cycle. The criteria take the record as one cycle."""
 
     tie = 2e-3
 

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from lab.errors import InputError
-from lab.fatigue.cyclic_curve import RambergOsgood
 from lab.fatigue.materials import Constants
 
 _MODULI = (300.0, 1.2e6)  # MPa: from soft plastics to diamond
 _MOST_STRAIN_AT_STRENGTH = 0.25  # Rm/E
-_MOST_STRENGTH = 2e4  # MPa: no coefficient of any law is larger
+_MOST_STRENGTH = 2e4  # MPa
 
 
 def check_constants(material: Constants) -> None:
@@ -57,20 +56,6 @@ def doubt_modulus(measured: float, known: float | None) -> str:
             f"The measured modulus, {measured:,.0f} MPa, is no structural material's. Check the "
             "specimen's size, the gauge length and the unit of strain."
         )
-    return ""
-
-
-def doubt_cyclic_curve(curve: RambergOsgood, plastic_span: float) -> str:
-    """A fitted curve, whose largest plastic strain is `plastic_span` times its least."""
-    if curve.exponent >= 0.7 or curve.coefficient > 5 * _MOST_STRENGTH:
-        return (
-            f"K' = {curve.coefficient:.3g} MPa and n' = {curve.exponent:.3g} are no material's: "
-            "the plastic strains are noise, or the modulus is wrong."
-        )
-    if curve.r_squared < 0.5:
-        return f"Stress hardly follows plastic strain (R² = {curve.r_squared:.2f})."
-    if plastic_span < 1.2:
-        return "The plastic strains are too nearly equal to give a curve."
     return ""
 
 

@@ -39,8 +39,8 @@ TOUGHNESS = 60.0  # MPa√m
 
 _FIELDS = """
     modulus_a modulus_t force_per_stress torque_per_stress shear_per_strain length twist_per_strain
-    surface_per_point tensile_strength limit_a limit_t knee_cycles woehler_exponent
-    ductility_coefficient ductility_exponent life_factor
+    surface_per_point tensile_strength limit_a limit_t life_factor
+    knee_a knee_t woehler_a woehler_t ductility_a ductility_t coffin_a coffin_t walker_a walker_t
     stress_a stress_t sigma tau damage intact fractured
     from_a from_t from_plastic_a from_plastic_t far_a far_t far_plastic_a far_plastic_t reach
     crack_length opening_per_sigma opening_per_tau k_peak k_valley k_falling k_last_peak k_highest
@@ -81,14 +81,16 @@ def new_gauge(
         * constants.torsion_fatigue_limit
         / notch_factor
         / (surface_per_point or 1.0),
-        "knee_cycles": constants.knee_cycles,
-        "woehler_exponent": constants.woehler_exponent,
-        "ductility_coefficient": constants.ductility_coefficient,
-        "ductility_exponent": constants.ductility_exponent,
         "life_factor": life_factor,
         "intact": 1.0,
     }.items():
         gauge[name] = value
+    for axis, wear, per_strain in (("a", constants.axial, 1.0), ("t", constants.torsion, ROOT3)):
+        gauge[f"knee_{axis}"] = wear.knee_cycles
+        gauge[f"woehler_{axis}"] = wear.woehler_exponent
+        gauge[f"ductility_{axis}"] = wear.ductility_coefficient / per_strain
+        gauge[f"coffin_{axis}"] = -1 / wear.ductility_exponent
+        gauge[f"walker_{axis}"] = wear.mean_power
     return gauge
 
 
@@ -249,13 +251,19 @@ def _wear(g: Any, a: float, t: float, plastic_a: float, plastic_t: float) -> Non
     if reach < g.reach - REVERSAL or circling:
         amplitude = g.reach / 2
         mean = max(g.far_a + g.from_a, 0.0) / 2
-        stress = math.sqrt(amplitude * (amplitude + mean))  # Smith, Watson and Topper
-        plastic = 0.5 * math.sqrt(
-            (g.far_plastic_a - g.from_plastic_a) ** 2 + (g.far_plastic_t - g.from_plastic_t) ** 2
-        )
+        stress = amplitude ** (1 - g.walker_a) * (amplitude + mean) ** g.walker_a
+        mean = abs(g.far_t + g.from_t) / 2
+        stress = stress ** (1 - g.walker_t) * (stress + mean) ** g.walker_t
+        twist = g.far_plastic_t - g.from_plastic_t
+        plastic = 0.5 * math.sqrt((g.far_plastic_a - g.from_plastic_a) ** 2 + twist**2)
         if stress > HARMLESS_STRESS or plastic > HARMLESS_PLASTIC_STRAIN:
-            high_cycle = stress**g.woehler_exponent / (2 * g.knee_cycles)
-            low_cycle = (plastic / g.ductility_coefficient) ** (-1 / g.ductility_exponent)
+            # The two axes' curves are blended, in their logarithms, by each one's share.
+            share = min(((g.far_t - g.from_t) / (g.reach + 1e-300)) ** 2, 1.0)
+            high_cycle = (stress**g.woehler_a / (2 * g.knee_a)) ** (1 - share)
+            high_cycle *= (stress**g.woehler_t / (2 * g.knee_t)) ** share
+            share = min((twist / (2 * plastic + 1e-300)) ** 2, 1.0)
+            low_cycle = (plastic / g.ductility_a) ** (g.coffin_a * (1 - share))
+            low_cycle *= (plastic / g.ductility_t) ** (g.coffin_t * share)
             ceiling = max(g.damage, SOFTENING_FROM) + LATE_DAMAGE_STEP
             g.damage = min(g.damage + max(high_cycle, low_cycle) / g.life_factor, ceiling)
         g.from_a, g.from_t = g.far_a, g.far_t

@@ -26,8 +26,39 @@ class CyclicCurve:
 
 
 @dataclass(frozen=True)
+class BackStresses:
+    """Chaboche's constants as fitted to loops, in MPa, with Voce's `growth` of the elastic limit."""
+
+    elastic_limit: float
+    moduli: tuple[float, ...]
+    rates: tuple[float, ...]
+    growth: float
+    growth_rate: float
+
+    def stress(self, plastic_strain: float) -> float:
+        """On first loading."""
+        back = zip(self.moduli, self.rates, strict=True)
+        grown = self.growth * -math.expm1(-self.growth_rate * plastic_strain)
+        return self.elastic_limit + grown + sum(c * min(plastic_strain, 1 / r) for c, r in back)
+
+
+@dataclass(frozen=True)
+class Endurance:
+    """What wears one axis: its S-N line through the limit at the knee, and its Coffin line.
+
+    `mean_power` is Walker's exponent on the peak stress.
+    """
+
+    knee_cycles: float
+    woehler_exponent: float
+    ductility_coefficient: float
+    ductility_exponent: float
+    mean_power: float
+
+
+@dataclass(frozen=True)
 class Constants:
-    """Stresses in MPa."""
+    """Stresses in MPa. The section follows `back_stresses` if there are any, and else `curve`."""
 
     youngs_modulus: float
     poisson: float
@@ -37,19 +68,24 @@ class Constants:
     nonproportional_hardening: float
     axial_fatigue_limit: float
     torsion_fatigue_limit: float
-    knee_cycles: float
-    woehler_exponent: float
-    ductility_coefficient: float
-    ductility_exponent: float
+    axial: Endurance
+    torsion: Endurance
+    back_stresses: BackStresses | None = None
 
     @property
     def shear_modulus(self) -> float:
+        """In MPa."""
         return self.youngs_modulus / (2 * (1 + self.poisson))
 
 
 def complete(material: Mapping[str, Any]) -> Constants:
     """Fill in what `material`, with a program file's key names and in MPa, leaves out."""
     given = {key: value for key, value in material.items() if value is not None}
+    fitted = _back_stresses(given)
+    if fitted:
+        strength = max(fitted.stress(1.0), given.get("yield_strength", 0.0))
+        proof = min(fitted.stress(0.002), given.get("tensile_strength", strength))
+        given = {"yield_strength": proof, "tensile_strength": strength} | given
     yield_strength, tensile_strength, curve = _strengths(given)
     if "torsion_fatigue_limit" in given:
         torsion_limit = given["torsion_fatigue_limit"]
@@ -64,7 +100,27 @@ def complete(material: Mapping[str, Any]) -> Constants:
         if given.keys().isdisjoint({"bending_fatigue_limit", "torsion_fatigue_limit"}):
             axial_limit = strength * (2 * knee) ** (-1 / exponent)
             torsion_limit = 0.6 * axial_limit
-        knee = 0.5 * math.exp(min(exponent * math.log(strength / axial_limit), 100.0))
+        knee = _knee(strength, exponent, axial_limit)
+    axial = Endurance(
+        knee,
+        exponent,
+        given.get("fatigue_ductility_coefficient", 0.5),
+        -abs(given.get("fatigue_ductility_exponent", 0.5)),
+        math.log2(1 + given.get("mean_stress_sensitivity", math.sqrt(2) - 1)),
+    )
+    if "torsion_strength_coefficient" in given and "torsion_strength_exponent" in given:
+        exponent = 1 / abs(given["torsion_strength_exponent"])
+        strength = given["torsion_strength_coefficient"]
+        if "torsion_fatigue_limit" not in given:
+            torsion_limit = strength * (2 * KNEE_CYCLES) ** (-1 / exponent)
+        knee = _knee(strength, exponent, torsion_limit)
+    torsion = Endurance(
+        knee,
+        exponent,
+        given.get("torsion_ductility_coefficient", math.sqrt(3) * axial.ductility_coefficient),
+        -abs(given.get("torsion_ductility_exponent", axial.ductility_exponent)),
+        math.log2(1 + given.get("torsion_mean_stress_sensitivity", 0.0)),
+    )
     return Constants(
         youngs_modulus=given.get("youngs_modulus", 205_000.0),
         poisson=given.get("poisson", 0.3),
@@ -74,10 +130,26 @@ def complete(material: Mapping[str, Any]) -> Constants:
         nonproportional_hardening=given.get("nonproportional_hardening", 0.3),
         axial_fatigue_limit=axial_limit,
         torsion_fatigue_limit=torsion_limit,
-        knee_cycles=knee,
-        woehler_exponent=exponent,
-        ductility_coefficient=given.get("fatigue_ductility_coefficient", 0.5),
-        ductility_exponent=-abs(given.get("fatigue_ductility_exponent", 0.5)),
+        axial=axial,
+        torsion=torsion,
+        back_stresses=fitted,
+    )
+
+
+def _knee(strength: float, exponent: float, limit: float) -> float:
+    """The life at which Basquin's line, in reversals, comes down to the limit."""
+    return 0.5 * math.exp(min(exponent * math.log(strength / limit), 100.0))
+
+
+def _back_stresses(given: Mapping[str, Any]) -> BackStresses | None:
+    if "elastic_limit" not in given:
+        return None
+    return BackStresses(
+        given["elastic_limit"],
+        tuple(given["back_stress_moduli"]),
+        tuple(given["back_stress_rates"]),
+        given.get("isotropic_hardening", 0.0),
+        given.get("isotropic_rate", 0.0),
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from simulators.specimen.material import CyclicCurve
+from simulators.specimen.material import BackStresses, CyclicCurve
 
 BACK_STRESSES = 14
 DUCTILITY = 0.25  # plastic strain at which a monotonic test breaks
@@ -24,6 +24,8 @@ TOLERANCE = 1e-6  # of the elastic limit
 POINT = np.dtype(
     [
         ("elastic_limit", "f8"),
+        ("growth_left", "f8"),  # what the elastic limit has yet to gain, by Voce's law
+        ("growth_rate", "f8"),
         ("slope", "f8", (BACK_STRESSES,)),
         ("limit", "f8", (BACK_STRESSES,)),
         ("compliance", "f8", (BACK_STRESSES,)),  # 1 / slope, or 0 for a back stress not in use
@@ -54,10 +56,24 @@ def material_point(curve: CyclicCurve, **fields: float) -> np.ndarray:
     elastic_limit = float(curve.stress(curve.offset))
     chords = np.diff(curve.stress(knots), prepend=elastic_limit) / np.diff(knots, prepend=0.0)
     chords = np.maximum.accumulate(chords[::-1])[::-1]  # a back stress cannot soften
+    return _virgin_point(elastic_limit, -np.diff(chords, append=0.0), knots, fields)
+
+
+def fitted_point(constants: BackStresses, **fields: float) -> np.ndarray:
+    """A virgin point, as an array of one record, with constants that were fitted to loops."""
+    growth = {"growth_left": constants.growth, "growth_rate": constants.growth_rate}
+    slopes, knots = np.array(constants.moduli), 1 / np.array(constants.rates)
+    return _virgin_point(constants.elastic_limit, slopes, knots, growth | fields)
+
+
+def _virgin_point(
+    elastic_limit: float, slopes: np.ndarray, knots: np.ndarray, fields: dict[str, float]
+) -> np.ndarray:
+    """Each back stress rises at its slope until the plastic strain of its knot."""
     point = np.zeros(1, POINT)
     point["elastic_limit"] = elastic_limit
-    point["slope"] = -np.diff(chords, append=0.0)
-    point["limit"] = point["slope"] * knots
+    point["slope"][0, : len(slopes)] = slopes
+    point["limit"][0, : len(slopes)] = slopes * knots
     np.divide(1.0, point["slope"], out=point["compliance"], where=point["slope"] > 0)
     point["ratchet"] = RATCHET
     point["hardening"] = 1.0
@@ -173,6 +189,10 @@ def flow(point: Any, drive_a: float, drive_t: float, spring_a: float, spring_t: 
         centre_a += a * shrink
         centre_t += t * shrink
     point.centre_a, point.centre_t = centre_a, centre_t
+    if point.growth_left:
+        gain = -point.growth_left * math.expm1(-point.growth_rate * step)
+        point.elastic_limit += gain
+        point.growth_left -= gain
     point.ratchet = point.ratchet / (1.0 + step / RATCHET_FADING) if point.ratchet > 1e-9 else 0.0
 
     # Four times the determinant is 0 for flow along one line, 1 for flow in all directions alike.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from simulators.specimen.crack import Crack
 from simulators.specimen.gauge import LOAD, follow_path, new_gauge, trace_path
 from simulators.specimen.material import Constants, complete
-from simulators.specimen.plasticity import material_point
+from simulators.specimen.plasticity import fitted_point, material_point
 from simulators.specimen.surface import Hole, Snapshot, Surface, Weld
 
 FEATURES: dict[str, Callable[..., Surface]] = {"hole": Hole, "weld": Weld, "crack": Crack}
@@ -42,9 +42,11 @@ class SimulatedSpecimen:
         if not isinstance(self._surface, Crack):  # a crack keeps the stated Paris constants
             life_factor *= np.random.default_rng(seed).lognormal(sigma=LIFE_SCATTER)
         self._gauge = new_gauge(specimen, constants, life_factor, self._surface.notch_factor)
-        section = material_point(
-            constants.curve, extra_hardening=constants.nonproportional_hardening
-        )
+        hardening = constants.nonproportional_hardening
+        if constants.back_stresses:
+            section = fitted_point(constants.back_stresses, extra_hardening=hardening)
+        else:
+            section = material_point(constants.curve, extra_hardening=hardening)
         self._points = np.concatenate([section, *self._surface.attach(self._gauge[0])])
         self._lock = threading.Lock()
         self.readings = np.zeros(6)

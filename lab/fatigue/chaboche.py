@@ -1,0 +1,127 @@
+"""Chaboche's cyclic plasticity in tension, as the simulator has it, and its fit to loops."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lab.errors import InputError
+from lab.fatigue.arrays import Array, finite, require_positive, same_length
+
+_MOST_POINTS = 4000  # of each test, in the fit
+_LEAST_PLASTIC_RANGE = 4e-4
+
+
+@dataclass(frozen=True)
+class Chaboche:
+    """An elastic range that moves with a sum of back stresses, and grows by Voce's law. In MPa.
+
+    Back stress i rises with plastic strain at `moduli[i]` and stops at `moduli[i] / rates[i]`,
+    which is Ohno and Wang's recovery. The `elastic_limit` gains `isotropic_hardening` times
+    `1 - exp(-isotropic_rate * p)` over the accumulated plastic strain p.
+    """
+
+    youngs_modulus: float
+    elastic_limit: float
+    moduli: tuple[float, ...]
+    rates: tuple[float, ...]
+    isotropic_hardening: float = 0.0
+    isotropic_rate: float = 1.0
+
+    def stress(self, strain: ArrayLike) -> Array:
+        """The stress in MPa at each point of a `strain` history that begins unloaded."""
+        from lab.fatigue._kernels import follow_strain
+
+        scalars = self.youngs_modulus, self.elastic_limit
+        constants = np.array([*scalars, self.isotropic_hardening, self.isotropic_rate], float)
+        moduli, rates = np.array(self.moduli, float), np.array(self.rates, float)
+        return follow_strain(finite(strain, "strain"), constants, moduli, rates)
+
+    def describe(self) -> dict[str, Any]:
+        """The constants by a material file's keys."""
+        return {
+            "youngs_modulus": self.youngs_modulus,
+            "elastic_limit": self.elastic_limit,
+            "back_stress_moduli": self.moduli,
+            "back_stress_rates": self.rates,
+            "isotropic_hardening": self.isotropic_hardening,
+            "isotropic_rate": self.isotropic_rate,
+        }
+
+
+def fit_chaboche(
+    tests: Sequence[tuple[ArrayLike, ArrayLike]],
+    *,
+    modulus: float | None = None,
+    back_stresses: int = 5,
+) -> Chaboche:
+    """Fit the stresses of `tests`, each (strain, stress in MPa) from the unloaded specimen on.
+
+    The back stresses stop at plastic strains spread evenly in their logarithm over what the tests
+    reach. Young's modulus is fitted too, unless `modulus` (MPa) is given.
+    """
+    from scipy.optimize import least_squares
+
+    require_positive(youngs_modulus=modulus)
+    if not 1 <= back_stresses <= 14:
+        raise InputError(f"back_stresses must be from 1 to 14, but is {back_stresses}.")
+    histories = [_history(*test) for test in tests]
+    stiffness = modulus or max(_unloading_modulus(*history) for history in histories)
+    reach = max(float(np.ptp(x - y / stiffness)) for x, y in histories)
+    if not reach > _LEAST_PLASTIC_RANGE:
+        raise InputError("The tests stay elastic, so they say nothing of the plastic constants.")
+    peak = max(float(np.abs(y).max()) for _, y in histories)
+    rates = 1 / np.geomspace(0.55 * reach, 0.02 * reach, back_stresses)[::-1]
+
+    def model(p: Array) -> Chaboche:
+        """`p` is in shares of the first guesses, with the growth as a share of the limit."""
+        return Chaboche(
+            float(modulus or stiffness * p[0]),
+            float(peak * p[1]),
+            tuple(map(float, peak * p[4:] * rates)),
+            tuple(map(float, rates)),
+            float(peak * p[1] * p[2]),
+            float(10 ** p[3]),
+        )
+
+    def misses(p: Array) -> Array:
+        return np.concatenate([model(p).stress(x) - y for x, y in histories]) / peak
+
+    low = [0.6, 0.05, -0.8, -1.0, *[1e-5] * back_stresses]
+    high = [1.6, 1.2, 5.0, 3.0, *[2.0] * back_stresses]
+    fits = [
+        least_squares(
+            misses,
+            [1.0, 0.45, growth, 1.0, *[0.4 / back_stresses] * back_stresses],
+            bounds=(low, high),
+            max_nfev=60,
+        )
+        for growth in (0.3, -0.2)
+    ]
+    return model(min(fits, key=lambda fit: fit.cost).x)
+
+
+def _history(strain: ArrayLike, stress: ArrayLike) -> tuple[Array, Array]:
+    """The test, thinned between its turning points."""
+    from lab.fatigue.counting import turning_points
+
+    x, y = finite(strain, "strain"), finite(stress, "stress")
+    same_length(strain=x, stress=y)
+    if len(x) < 20 or not np.ptp(x) or not np.ptp(y):
+        raise InputError("A fit to loops needs 20 readings or more of a strain that varies.")
+    turns = turning_points(x, gate=0.05 * float(np.ptp(x)))
+    rows = np.union1d(turns, np.arange(0, len(x), -(-len(x) // _MOST_POINTS)))
+    return x[rows], y[rows]
+
+
+def _unloading_modulus(x: Array, y: Array) -> float:
+    """From the steepest steps that are large enough to outweigh noise."""
+    moved = np.flatnonzero(np.diff(np.floor(y / (0.08 * np.ptp(y))), prepend=np.inf))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slopes = np.diff(y[moved]) / np.diff(x[moved])
+    slopes = slopes[(np.abs(np.diff(y[moved])) > 0.04 * np.ptp(y)) & np.isfinite(slopes)]
+    if not len(slopes) or np.quantile(slopes, 0.25) <= 0:
+        raise InputError("Stress does not follow strain. Check that the two belong together.")
+    return float(np.quantile(slopes, 0.85))
