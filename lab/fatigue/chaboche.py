@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from lab.errors import InputError
 from lab.fatigue.arrays import Array, finite, require_positive, same_length
+from lab.fatigue.counting import turning_points
+from lab.fatigue.loops import cycle_bounds, measure_loops
 
 _MOST_POINTS = 4000  # of each test, in the fit
 _LEAST_PLASTIC_RANGE = 4e-4
@@ -60,7 +62,7 @@ def fit_chaboche(
     """Fit the stresses of `tests`, each (strain, stress in MPa) from the unloaded specimen on.
 
     The back stresses stop at plastic strains spread evenly in their logarithm over what the tests
-    reach. Young's modulus is fitted too, unless `modulus` (MPa) is given.
+    reach. Young's modulus is the loops' unloading slope, unless `modulus` (MPa) is given.
     """
     from scipy.optimize import least_squares
 
@@ -68,33 +70,33 @@ def fit_chaboche(
     if not 1 <= back_stresses <= 14:
         raise InputError(f"back_stresses must be from 1 to 14, but is {back_stresses}.")
     histories = [_history(*test) for test in tests]
-    stiffness = modulus or max(_unloading_modulus(*history) for history in histories)
+    stiffness = modulus or _unloading_modulus(histories)
     reach = max(float(np.ptp(x - y / stiffness)) for x, y in histories)
     if not reach > _LEAST_PLASTIC_RANGE:
         raise InputError("The tests stay elastic, so they say nothing of the plastic constants.")
     peak = max(float(np.abs(y).max()) for _, y in histories)
-    rates = 1 / np.geomspace(0.55 * reach, 0.02 * reach, back_stresses)[::-1]
+    rates = 1 / np.geomspace(0.8 * reach, 0.02 * reach, back_stresses)[::-1]
 
     def model(p: Array) -> Chaboche:
-        """`p` is in shares of the first guesses, with the growth as a share of the limit."""
+        """`p` is in shares of the peak stress, with the growth as a share of the limit."""
         return Chaboche(
-            float(modulus or stiffness * p[0]),
-            float(peak * p[1]),
-            tuple(map(float, peak * p[4:] * rates)),
+            stiffness,
+            float(peak * p[0]),
+            tuple(map(float, peak * p[3:] * rates)),
             tuple(map(float, rates)),
-            float(peak * p[1] * p[2]),
-            float(10 ** p[3]),
+            float(peak * p[0] * p[1]),
+            float(10 ** p[2]),
         )
 
     def misses(p: Array) -> Array:
         return np.concatenate([model(p).stress(x) - y for x, y in histories]) / peak
 
-    low = [0.6, 0.05, -0.8, -1.0, *[1e-5] * back_stresses]
-    high = [1.6, 1.2, 5.0, 3.0, *[2.0] * back_stresses]
+    low = [0.05, -0.8, -1.0, *[1e-5] * back_stresses]
+    high = [1.2, 5.0, 3.0, *[2.0] * back_stresses]
     fits = [
         least_squares(
             misses,
-            [1.0, 0.45, growth, 1.0, *[0.4 / back_stresses] * back_stresses],
+            [0.45, growth, 1.0, *[0.4 / back_stresses] * back_stresses],
             bounds=(low, high),
             max_nfev=60,
         )
@@ -105,8 +107,6 @@ def fit_chaboche(
 
 def _history(strain: ArrayLike, stress: ArrayLike) -> tuple[Array, Array]:
     """The test, thinned between its turning points."""
-    from lab.fatigue.counting import turning_points
-
     x, y = finite(strain, "strain"), finite(stress, "stress")
     same_length(strain=x, stress=y)
     if len(x) < 20 or not np.ptp(x) or not np.ptp(y):
@@ -116,12 +116,13 @@ def _history(strain: ArrayLike, stress: ArrayLike) -> tuple[Array, Array]:
     return x[rows], y[rows]
 
 
-def _unloading_modulus(x: Array, y: Array) -> float:
-    """From the steepest steps that are large enough to outweigh noise."""
-    moved = np.flatnonzero(np.diff(np.floor(y / (0.08 * np.ptp(y))), prepend=np.inf))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        slopes = np.diff(y[moved]) / np.diff(x[moved])
-    slopes = slopes[(np.abs(np.diff(y[moved])) > 0.04 * np.ptp(y)) & np.isfinite(slopes)]
-    if not len(slopes) or np.quantile(slopes, 0.25) <= 0:
-        raise InputError("Stress does not follow strain. Check that the two belong together.")
-    return float(np.quantile(slopes, 0.85))
+def _unloading_modulus(histories: list[tuple[Array, Array]]) -> float:
+    """Fitted freely, the modulus would trade against the first back stress and come out high."""
+    slopes = [np.zeros(0)]
+    for x, y in histories:
+        if len(bounds := cycle_bounds(x)) > 1:
+            slopes.append(measure_loops(x, y, bounds).modulus)
+    found = np.concatenate(slopes)
+    if not np.isfinite(found).any():
+        raise InputError("No whole loop shows an unloading slope. Give `youngs_modulus`.")
+    return float(np.nanmedian(found))

@@ -27,7 +27,7 @@ class CyclicCurve:
 
 @dataclass(frozen=True)
 class BackStresses:
-    """Chaboche's constants as fitted to loops, in MPa, with Voce's `growth` of the elastic limit."""
+    """Chaboche's constants in MPa, with Voce's `growth` of the elastic limit."""
 
     elastic_limit: float
     moduli: tuple[float, ...]
