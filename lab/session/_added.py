@@ -73,24 +73,29 @@ def discard_waiting(file: Path) -> None:
 
 
 def store_addition(store: Store, addition: Addition) -> None:
-    for table in (layout.ADDED_TEXT, layout.ADDED_FILES):
+    text, files = (
+        store.tables.added(name).name for name in (layout.ADDED_TEXT, layout.ADDED_FILES)
+    )
+    for table in (text, files):
         store.create(table, {})
     places = []
     for fetch in addition.files:
         data = np.frombuffer(fetch(), np.uint8)
-        places.append({"first": store.tables[layout.ADDED_FILES].count, "count": len(data)})
-        store.append(layout.ADDED_FILES, data)
+        places.append({"first": store.tables[files].count, "count": len(data)})
+        store.append(files, data)
     line = json.dumps(addition.content | {"files": places}) + "\n"
-    store.append(layout.ADDED_TEXT, np.frombuffer(line.encode(), np.uint8))
+    store.append(text, np.frombuffer(line.encode(), np.uint8))
 
 
 def _lines(tables: Tables) -> list[bytes]:
-    return tables[layout.ADDED_TEXT].read().tobytes().split(b"\n")[:-1]
+    return tables.added(layout.ADDED_TEXT).read().tobytes().split(b"\n")[:-1]
 
 
 def stored_additions(tables: Tables) -> Iterator[Addition]:
     for content in map(json.loads, _lines(tables)):
-        files = [partial(_fetch, tables[layout.ADDED_FILES], **at) for at in content.pop("files")]
+        files = [
+            partial(_fetch, tables.added(layout.ADDED_FILES), **at) for at in content.pop("files")
+        ]
         yield Addition(content, files)
 
 
@@ -100,7 +105,7 @@ def _fetch(table: Table, first: int, count: int) -> bytes:
 
 def drop_incomplete_additions(tables: Tables) -> None:
     """After a cut tail, keep those up to the first whose text or files are not all there."""
-    text, held, whole = tables[layout.ADDED_TEXT], tables[layout.ADDED_FILES].count, 0
+    text, held, whole = tables.added(layout.ADDED_TEXT), tables.added(layout.ADDED_FILES).count, 0
     for line in _lines(tables):
         if any(at["first"] + at["count"] > held for at in json.loads(line)["files"]):
             break

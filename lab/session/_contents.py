@@ -68,13 +68,14 @@ class Contents:
         def lost(*groups: str) -> int:
             return sum(t.lost for name, t in self.tables.items() if name.split("/")[0] in groups)
 
+        added = sum(self.tables.added(name).lost for name in layout.ADDED_TO_VERSION_1)
         losses = {
             "readings": lost(
                 layout.SAMPLES, layout.LAST, layout.RING, layout.REGULAR, layout.LAST_REGULAR
             ),
             "cycles": self.cycles.lost,
-            "camera frames": lost(layout.FRAMES),
-            "bytes of added notes and files": lost("additions"),
+            "camera frames": lost(layout.FRAMES, "additions") - added,
+            "bytes of added notes and files": added,
             "events": self.tables[layout.EVENTS].count + lost(layout.EVENTS) - len(self.log),
         }
         listed = ", ".join(f"{what}: {count}" for what, count in losses.items() if count)

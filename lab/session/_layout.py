@@ -35,6 +35,9 @@ REGULAR_GROUPS = (TIMING, REGULAR, LAST_TIMING, LAST_REGULAR, REGULAR_RING)
 # What people add to a test: lines of JSON, and the photographs and other files that they name.
 ADDED_TEXT = "additions/text"
 ADDED_FILES = "additions/files"
+# A kill while the root group gains a member can leave a file unreadable. So a session of version 1
+# gets these two in a group that it has already.
+ADDED_TO_VERSION_1 = {ADDED_TEXT: "frames/added_text", ADDED_FILES: "frames/added_files"}
 
 # HDF5 moves a table's index to the end of the file as it grows, where a cut would take it. These
 # three find every row again and only ever point forwards, so any head of the file is readable.
@@ -83,8 +86,7 @@ _ROW_TYPES: dict[str, np.dtype[Any]] = {
     LAST_REGULAR: np.dtype("<f4"),
     LAST_TIMING: _TIMING_ROW,
     REGULAR_RING: BURST,
-    ADDED_TEXT: np.dtype("u1"),
-    ADDED_FILES: np.dtype("u1"),
+    **dict.fromkeys([*ADDED_TO_VERSION_1, *ADDED_TO_VERSION_1.values()], np.dtype("u1")),
     COUNTS: np.dtype("<i8"),
     CHUNKS: CHUNK,
     NAMES: np.dtype("S80"),
@@ -93,7 +95,7 @@ _ROW_TYPES: dict[str, np.dtype[Any]] = {
 
 def row_type(table: str) -> np.dtype[Any]:
     group, _, member = table.partition("/")
-    if group == FRAMES:
+    if group == FRAMES and table not in _ROW_TYPES:
         pixel, rows, columns = member.split("_")
         return np.dtype((np.dtype(pixel).newbyteorder("<"), (int(rows), int(columns))))
     return _ROW_TYPES[table if table in _ROW_TYPES else group]

@@ -53,7 +53,7 @@ def _free_name(path: Path, word: str) -> Path:
 
 def _copy(contents: Contents, target: Disk) -> None:
     with closing(Store(Tables(target))) as store:
-        names = [layout.TEXT, layout.CYCLES, layout.ADDED_FILES, layout.ADDED_TEXT]
+        names = [layout.TEXT, layout.CYCLES]
         store.append(layout.EVENTS, contents.log)
         for name, channel in contents.channels.items():
             on_card = channel.table(layout.REGULAR).name in contents.tables
@@ -61,11 +61,13 @@ def _copy(contents: Contents, target: Disk) -> None:
                 names.append(channel.table(group).name)
                 store.create(names[-1], {"name": name, "unit": channel.unit})
         for name in contents.tables:
-            if name.startswith(layout.FRAMES):
+            if name.startswith(layout.FRAMES) and name not in layout.ADDED_TO_VERSION_1.values():
                 names.append(name)
                 store.create(name, {})
-        for name in names:
-            for rows in contents.tables[name].pieces():
+        tables = {name: contents.tables[name] for name in names}
+        tables |= {name: contents.tables.added(name) for name in layout.ADDED_TO_VERSION_1}
+        for name, table in tables.items():
+            for rows in table.pieces():
                 store.append(name, rows)
                 store.commit(0)
         store.commit(0)

@@ -106,6 +106,10 @@ class Tables(dict[str, Table]):
     def __missing__(self, name: str) -> Table:
         return Table(self.disk, name)
 
+    def added(self, name: str) -> Table:
+        """One of the two tables of additions, wherever this version keeps it."""
+        return self[layout.ADDED_TO_VERSION_1[name] if self.version == 1 else name]
+
     def close(self) -> None:
         if self.rewritten is not None:
             self.rewritten.close()

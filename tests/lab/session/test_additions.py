@@ -10,6 +10,7 @@ from PIL import Image
 from lab import events
 from lab.errors import InputError
 from lab.session import Recorder, RecordingError, Session, add_note, add_verdict, attach
+from lab.session._disk import Disk
 from tests.lab.session import synthetic
 
 
@@ -118,6 +119,28 @@ def test_a_version_1_session_takes_notes(stored):
     with Session(stored) as session:
         assert (session.outcome.kind, session.outcome.cycles) == ("failed", 30)
     assert raw_record(stored) == before
+
+
+def test_a_kill_while_a_first_note_is_moved_in_loses_nothing(stored, tmp_path, monkeypatch):
+    """A file of version 1 has yet to get its tables for additions."""
+    image, write, writes = bytearray(stored.read_bytes()), Disk.write, []
+
+    def noting(disk, address, data):
+        writes.append((address, bytes(data)))
+        write(disk, address, data)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Disk, "write", noting)
+        add_note(stored, "First.")
+    seen = []
+    for address, data in writes:
+        image[address : address + len(data)] = data
+        (copy := tmp_path / "copy.h5").write_bytes(image)
+        add_note(copy, "Second.")
+        with Session(copy) as session:
+            assert (session.cycle_count, session.notes[-1].text) == (30, "Second.")
+            seen.append(len(session.notes))
+    assert seen == sorted(seen) and (seen[0], seen[-1]) == (1, 2)
 
 
 def test_changing_an_event_afterwards_does_not_change_the_record(tmp_path):
