@@ -40,7 +40,8 @@ def _show(plan: "Plan") -> None:
 def command(
     program: Annotated[Path, typer.Argument(help="The program file.")],
     rig: Annotated[
-        str | None, typer.Option(help='A rig file, or "sim". By default, an Instron 8874.')
+        str | None,
+        typer.Option(help='A rig file, "sim" or "sim-daq". By default, an Instron 8874.'),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -50,14 +51,21 @@ def command(
 
     Example: biaxlab plan first_test.toml
     """
+    from dataclasses import replace
+
     from lab.program import INSTRON_8874, load_program, plan
 
-    loaded, frame = load_program(program), INSTRON_8874
-    if rig is not None:
+    loaded = load_program(program)
+    if rig is None:
+        planned = plan(loaded, INSTRON_8874, source=str(program))
+    else:
         from lab.rig import load_rig
+        from lab.rig.laboratory import overdue
 
-        frame = load_rig(rig).frame
-    planned = plan(loaded, frame, source=str(program))
+        file = load_rig(rig)
+        planned = plan(loaded, file.frame, source=str(program))
+        late = overdue(file.calibrations, lasting=planned.estimated_duration_s or 0.0)
+        planned = replace(planned, warnings=(*late, *planned.warnings))
     if as_json:
         print_json(planned.describe())
     else:

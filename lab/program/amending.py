@@ -261,7 +261,7 @@ def check_amendment(
     if most and most != running.stop.max_cycles and most <= cycles:
         text = f"{cycles:,} cycles are done already; give more than that, or stop the test"
         raise TomlError(_SOURCE, [(("stop", "max_cycles"), text)])
-    plan(amended, frame, source=_SOURCE, from_step=step)
+    plan(amended, frame, source=_SOURCE, from_step=step, predict=False)
     words = [_in_words(*change, amended) for change in changes[:_MOST_LISTED]]
     if more := changes[_MOST_LISTED:]:
         words.append(f"and {len(more):,} more changes")

@@ -2,20 +2,22 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from lab.channels import Axis
 from lab.program.frame import Frame
+from lab.program.lead_in import SLOWED_TO, StepRuns, is_slowed, lead_ins
 from lab.program.outline import Leaf, Loop
 from lab.program.program import Program
-from lab.program.steps import CycleSchedule, Cycling, History, Hold, Level, Ramp, Step
+from lab.program.steps import CaptureRule, CycleSchedule, Cycling, History, Hold
+from lab.program.timing import Overheads, programmed_time, standings
 
-_BLOCK_START = 4.0  # s
-_PHASE_LEAD_IN = 6.0  # s more, where two axes move
 _CAPTURE_POINT = 2.0  # s, with the default settling time
 _DEFAULT_SETTLE = 0.5
-_SAMPLE_BYTES_A_SECOND = 90 * 16  # the link's queries, each a time and a value
+_LINK_BYTES_A_SECOND = 90 * 16  # the link's queries, each a time and a value
+_CARD_READING_BYTES = 4.3
 _CYCLE_BYTES = 140
+_PEAK_BYTES = 16  # more, for each further channel
 _EMPTY_SESSION_BYTES = 200_000
 
 
@@ -94,78 +96,102 @@ def _chosen_in_all(schedule: CycleSchedule, cycles: int, runs: int, before: int,
     return min(ends + round(spread * (cycles * runs / total)), cycles * runs)
 
 
-def step_durations(outline: Loop) -> dict[Leaf, float | None]:
-    """Seconds for one run of each step; a ramp starts where the step written before it ends."""
-    durations: dict[Leaf, float | None] = {}
-    standing: dict[Axis, Level] = {}
-    for leaf in outline.leaves():
-        step = leaf.step
-        if isinstance(step, Cycling):
-            durations[leaf] = None if step.cycles is None else step.cycles / step.frequency
-        elif isinstance(step, History):
-            durations[leaf] = step.ramp_time * max(map(len, step.points.values()))
-        elif isinstance(step, Ramp) and step.duration is None:
-            durations[leaf] = max(
-                abs(level.value - start_of(standing.get(axis), level)) / step.rates[axis]
-                for axis, level in step.levels.items()
+def _captures(step: Cycling, place: tuple[int, int, int, int]) -> Iterator[tuple[CaptureRule, int]]:
+    return ((rule, _chosen_in_all(rule.cycles, *place)) for rule in step.captures)
+
+
+def _restarts(step: Cycling, cycles: int, runs: int, walked: int) -> int:
+    """How often the generators start in `runs` of a step, with `walked` cycles of captures."""
+    at_ends = any(r.cycles.first for r in step.captures) + any(r.cycles.last for r in step.captures)
+    return max(min(runs + walked - runs * at_ends, runs * cycles - walked), 0)
+
+
+def _disk_bytes(program: Program, frame: Frame, cost: Budget, kept: float) -> int:
+    """`kept` is the seconds of samples that the storage schedule asks for."""
+    all_for, les, estimate = (
+        program.storage_schedule.all_for,
+        program.les,
+        cost.estimated_duration_s,
+    )
+    later = max(1 - all_for / estimate, 0.0) if estimate else 0.0
+    sampled = min(estimate, all_for) + later * kept
+    a_second = frame.sample_rate * frame.card_channels * _CARD_READING_BYTES or _LINK_BYTES_A_SECOND
+    frame_bytes = frame.capture_bytes // 10  # quoted for two paths of five frames
+    if frame.simulated_camera and program.simulation.frame:
+        frame_bytes = math.prod(program.simulation.frame)
+    return (
+        _EMPTY_SESSION_BYTES
+        + math.ceil(sampled * a_second)
+        + cost.cycles * (_CYCLE_BYTES + _PEAK_BYTES * len(frame.further))
+        + cost.captures * les.steps * len(les.paths) * frame_bytes
+    )
+
+
+def _tallied(outline: Loop, limit: int | None) -> tuple[_Tally, int]:
+    tally = _Tally()
+    return tally, tally.add(outline, 1, 0, limit)
+
+
+def step_runs(outline: Loop, limit: int | None) -> list[StepRuns]:
+    """How often each step runs within `limit` cycles, which a program without an end needs."""
+    tally, total = _tallied(outline, limit)
+    entries = []
+    for (leaf, cycles), runs in tally.runs.items():
+        starts = runs
+        if isinstance(step := leaf.step, Cycling):
+            place = (cycles, runs, tally.before[leaf, cycles], total)
+            starts = _restarts(
+                step, cycles, runs, sum(count for _, count in _captures(step, place))
             )
-        else:
-            durations[leaf] = step.duration
-        standing = standing_after(step, standing)
-    return durations
-
-
-def start_of(standing: Level | None, target: Level) -> float:
-    """After a change of control mode the starting point is not known, and zero is taken."""
-    return standing.value if standing and standing.mode == target.mode else 0.0
-
-
-def standing_after(step: Step, standing: dict[Axis, Level]) -> dict[Axis, Level]:
-    if isinstance(step, Cycling):
-        return {axis: Level(mode=wave.mode, value=wave.mean) for axis, wave in step.waves.items()}
-    if isinstance(step, History):
-        return {axis: Level(mode=step.modes[axis], value=p[-1]) for axis, p in step.points.items()}
-    return standing | dict(step.levels) if isinstance(step, Ramp) else standing
+        entries.append(StepRuns(step, cycles, runs, starts))
+    return entries
 
 
 def budget(program: Program, outline: Loop, frame: Frame, limit: int | None) -> Budget | None:
     """The cost of the program, or of its first `limit` cycles; None if that has no end."""
     if (limit is None and outline.cycles is None) or _stands_for_ever(outline):
         return None
-    tally, durations = _Tally(), step_durations(outline)
-    total = tally.add(outline, 1, 0, limit)
-    storage = program.storage_schedule
-    seconds = overhead = stretches = 0.0
-    captures = 0
-    for (leaf, cycles), runs in tally.runs.items():
-        step, place = leaf.step, (cycles, runs, tally.before[leaf, cycles], total)
+    tally, total = _tallied(outline, limit)
+    first, again = (dict(standings(outline, {}, again=again)) for again in (False, True))
+    storage, overheads, entries = (
+        program.storage_schedule,
+        Overheads(frame),
+        step_runs(outline, limit),
+    )
+    seconds, extra, kept = 0.0, overheads.of_test, 0.0
+    captures = int(program.uses_les)  # the unloaded reference
+    for (leaf, cycles), entry in zip(tally.runs, entries, strict=True):
+        step, runs = entry.step, entry.runs
+        begins = ((1, first[leaf]), (runs - 1, again[leaf]))
+        extra += sum(times * overheads.of_run(step, cycles, at) for times, at in begins if times)
         if isinstance(step, Cycling):
+            place = (cycles, runs, tally.before[leaf, cycles], total)
             seconds += runs * cycles / step.frequency
-            both = all(wave.moves for wave in step.waves.values())
-            overhead += runs * (_BLOCK_START + both * _PHASE_LEAD_IN)
-            for rule in step.captures:
-                captures += len(rule.points) * _chosen_in_all(rule.cycles, *place)
-            kept = min(storage.stretch * _chosen_in_all(storage.cycles, *place), runs * cycles)
-            stretches += kept / step.frequency
+            if is_slowed(step, frame):
+                extra += runs * cycles * (1 / SLOWED_TO - 1 / step.frequency)
+            extra += (entry.starts - runs) * overheads.of_start(step)
+            for rule, count in _captures(step, place):
+                captures += len(rule.points) * count
+                extra += count and count * overheads.of_walk(step, rule.points)
+            chosen = storage.stretch * _chosen_in_all(storage.cycles, *place)
+            kept += min(chosen, runs * cycles) / step.frequency
         else:
-            time = runs * (durations[leaf] or 0.0) * (cycles / leaf.cycles if leaf.cycles else 1)
-            seconds, stretches = seconds + time, stretches + time
+            time = sum(times * (programmed_time(step, at) or 0.0) for times, at in begins)
+            time *= cycles / leaf.cycles if leaf.cycles else 1
+            seconds, kept = seconds + time, kept + time
             captures += 0 if isinstance(step, History) else runs * step.capture
-    captures += program.uses_les  # the unloaded reference
-    les = program.les
-    estimate = seconds + overhead + captures * (_CAPTURE_POINT + les.settle - _DEFAULT_SETTLE)
-    later = max(1 - storage.all_for / estimate, 0.0) if estimate else 0.0
-    sampled = min(estimate, storage.all_for) + later * stretches
-    frame_bytes = frame.capture_bytes // 10  # quoted for two paths of five frames
-    if frame.simulated_camera and program.simulation.frame:
-        frame_bytes = math.prod(program.simulation.frame)
-    return Budget(
+    if not overheads.plays:
+        extra += sum(
+            count / one.step.frequency
+            for one, count, _ in lead_ins(entries, frame)
+            if isinstance(one.step, Cycling)
+        )
+    extra += captures * (_CAPTURE_POINT + program.les.settle - _DEFAULT_SETTLE)
+    cost = Budget(
         cycles=total,
         duration_s=seconds,
-        estimated_duration_s=estimate,
+        estimated_duration_s=seconds + extra,
         captures=captures,
-        disk_bytes=_EMPTY_SESSION_BYTES
-        + math.ceil(sampled * _SAMPLE_BYTES_A_SECOND)
-        + total * _CYCLE_BYTES
-        + captures * les.steps * len(les.paths) * frame_bytes,
+        disk_bytes=0,
     )
+    return replace(cost, disk_bytes=_disk_bytes(program, frame, cost, kept))

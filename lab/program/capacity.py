@@ -1,8 +1,9 @@
 """Whether a frame can run a step, and how much of its capacity that takes."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 
-from lab.channels import CHANNELS, LOCAL_STRAIN, UNITS, Axis
+from lab.channels import AXES, CHANNELS, LOCAL_STRAIN, UNITS, Axis, Mode
 from lab.files.toml_files import TomlError, suggest
 from lab.program.frame import Frame
 from lab.program.further import OWN_CHANNELS
@@ -32,16 +33,30 @@ def spans(step: Step) -> dict[str, Span]:
 
 
 def axis_of(channel: str) -> Axis:
+    """The axis that one of the frame's own channels belongs to."""
     return "torsion" if channel in CHANNELS["torsion"].values() else "axial"
 
 
-def shown(value: float, channel: str) -> str:
-    """A channel's value as the lab would say it."""
+def shown(value: float, channel: str, unit: str | None = None) -> str:
+    """A channel's value as the lab would say it. A further channel needs its `unit`."""
+    if channel not in OWN_CHANNELS:
+        return f"{value:.5g} {unit or ''}".rstrip()
     if channel == "force" and abs(value) >= 1000:
         return f"{value / 1000:.5g} kN"
     if channel.endswith("strain"):
         return f"{100 * value:.5g} %"
     return f"{value:.5g} {UNITS[channel]}"
+
+
+def condition_text(condition: Condition) -> str:
+    """Such as "amplitude of force below 2 kN"."""
+    sides = (
+        f"{side} {shown(level, condition.channel, condition.unit)}"
+        for side, level in (("above", condition.above), ("below", condition.below))
+        if math.isfinite(level)
+    )
+    measure = "" if condition.measure == "value" else f"{condition.measure} of "
+    return f"{measure}{condition.channel} {' or '.join(sides)}"
 
 
 def lacking(channel: str, frame: Frame) -> str | None:
@@ -58,15 +73,28 @@ def lacking(channel: str, frame: Frame) -> str | None:
 
 
 def unwatchable(conditions: Iterable[Condition], frame: Frame) -> Iterator[str]:
+    """Why the frame cannot watch each condition that it cannot."""
     return filter(None, (lacking(condition.channel, frame) for condition in conditions))
 
 
 def no_les(frame: Frame) -> str:
+    """The refusal of captures on a frame without an LES."""
     return f"{frame.name} has no LES; remove the captures, or add [les] to the rig file"
 
 
-def refusals(step: Step, frame: Frame, limits: Mapping[str, Span]) -> Iterator[str]:
-    """Each reason why the frame cannot run the step."""
+def refusals(
+    step: Step, frame: Frame, limits: Mapping[str, Span], working: Mapping[str, Span] | None = None
+) -> Iterator[str]:
+    """Each reason why the frame cannot run the step, within `limits` and `working` limits."""
+    if working and isinstance(step, Cycling | History):
+        limits = {**limits, **working}
+    for axis, mode in _modes(step).items():
+        if frame.console_modes.get(axis, mode) != mode:
+            yield (
+                f"this puts the {axis} axis in {mode} control, but the rig file says that its "
+                f"console is set to {frame.console_modes[axis]} control, and the card alone "
+                "cannot change that; give this axis in that mode's unit, or change both"
+            )
     for channel, (low, high) in spans(step).items():
         peak = max(high, low, key=abs)
         if absent := lacking(channel, frame):
@@ -96,6 +124,14 @@ def refusals(step: Step, frame: Frame, limits: Mapping[str, Span]) -> Iterator[s
     if takes_captures(step) and not frame.has_les:
         yield no_les(frame)
     yield from unwatchable(step.until, frame)
+
+
+def _modes(step: Step) -> Mapping[Axis, Mode]:
+    if isinstance(step, Cycling):
+        return {axis: wave.mode for axis, wave in step.waves.items()}
+    if isinstance(step, History):
+        return {axis: step.modes.get(axis, "load") for axis in AXES}
+    return {axis: at.mode for axis, at in step.levels.items()} if isinstance(step, Ramp) else {}
 
 
 def _fastest(step: Step) -> float:

@@ -39,7 +39,7 @@ def _of_step(step: Step, program: Program, frame: Frame) -> Iterator[str]:
             size = max(wave.amplitude, wave.end_amplitude or 0.0)
             if wave.mode == "load" and size and size < _BARELY_RESOLVED * frame.capacity[channel]:
                 yield f"an amplitude of {shown(size, channel)} is too small to control accurately"
-            if wave.frequency > _ACCURATE_UP_TO:
+            if wave.frequency > _ACCURATE_UP_TO and frame.card != "outputs":
                 yield f"above {_ACCURATE_UP_TO:g} Hz, amplitude and phase are less accurate"
 
 
@@ -70,7 +70,10 @@ def cautions(program: Program, outline: Loop, frame: Frame) -> list[str]:
             first.setdefault(doubt, step.label)
     found = [f"{label}: {doubt}" for doubt, label in first.items()]
     found += _unreached(outline)
-    waves = [w for step in steps if isinstance(step, Cycling) for w in step.waves.values()]
-    if program.stop.load_drop and all(wave.mode == "load" for wave in waves):
-        found.append("stop.load_drop has no effect in load control: use stiffness_drop")
+    if not frame.has_link:
+        found.append(
+            "with the card alone, biaxlab cannot see the hydraulics or the controller's limits, "
+            "change to position control after a fracture, or confirm a stop: set the "
+            "controller's own limits"
+        )
     return found

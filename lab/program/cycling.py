@@ -303,32 +303,34 @@ class CycleBlock(CycleKeys):
         return self.cycles if isinstance(self.cycles, int) else None
 
 
-def _read_level(text: Any) -> Amount:
+def read_level(text: Any) -> Amount:
+    """A value of any key that can be varied: a load, strain, position, angle or frequency."""
     return read_amount(text, (*(MODES["axial"] | MODES["torsion"]), "Hz"))
 
 
-_LevelValue = Annotated[Amount, PlainValidator(_read_level), PlainSerializer(str, return_type=str)]
+LevelValue = Annotated[Amount, PlainValidator(read_level), PlainSerializer(str, return_type=str)]
 
 
 class StepLevel(Section):
     """One level of a stepped block, with its own count if that differs."""
 
-    level: _LevelValue
+    level: LevelValue
     cycles: Repeats | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _from_value(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping | cls) else {"level": _read_level(given)}
+        return given if isinstance(given, Mapping | cls) else {"level": read_level(given)}
 
 
 class _LevelSeries(Section):
-    first: _LevelValue
-    step: _LevelValue
+    first: LevelValue
+    step: LevelValue
     count: Annotated[Count, Field(le=MAX_BLOCKS)]
 
 
-def _spelled_out(given: Any) -> Any:
+def spelled_out(given: Any) -> Any:
+    """Levels given by `first`, `step` and `count`, as a list; anything else as it is."""
     if not isinstance(given, Mapping):
         return given
     series = _LevelSeries.read(given)
@@ -358,7 +360,7 @@ class SteppedBlock(CycleKeys):
     levels: Annotated[
         tuple[StepLevel, ...],
         Field(min_length=1, max_length=MAX_BLOCKS),
-        BeforeValidator(_spelled_out),
+        BeforeValidator(spelled_out),
     ]
 
     @model_validator(mode="after")

@@ -84,6 +84,12 @@ class Loop:
                 yield part
             index -= part.length
 
+    def runs(self, times: int | None = 1) -> Iterator[tuple[Leaf, int | None]]:
+        """Each step once, with how often `times` runs of this loop run it; None for ever."""
+        times = times and self.repeat and times * self.repeat
+        for part in self.parts:
+            yield from part.runs(times) if isinstance(part, Loop) else [(part, times)]
+
     def leaves(self) -> Iterator[Leaf]:
         """Each step once, in the order written."""
         for part in self.parts:

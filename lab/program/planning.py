@@ -1,20 +1,25 @@
 """The dry run: a program's loads, time and disk space, checked against a frame."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from lab.channels import AXES, CHANNELS, Axis
 from lab.files.toml_files import Key, TomlError
-from lab.program.budget import Budget, budget, step_durations
+from lab.program.budget import Budget, budget, step_runs
 from lab.program.capacity import lacking, no_les, refusals, spans, unwatchable
 from lab.program.cautions import cautions
 from lab.program.frame import INSTRON_8874, Frame
+from lab.program.idle_rules import idle_rules
+from lab.program.laps import moving_axes
+from lab.program.lead_in import LeadInCost, lead_in_cost, lead_in_warnings
 from lab.program.life import PredictedLife, predicted_life
 from lab.program.outline import Leaf, Loop
 from lab.program.program import Program
 from lab.program.specimen import Specimen
-from lab.program.steps import Cycling, History, Step
+from lab.program.steps import Cycling, History, Ramp, Step, StopRules
+from lab.program.timing import step_durations
 
 HORIZON_CYCLES = 100_000
 
@@ -71,10 +76,15 @@ class Plan:
     capacity_shares: Mapping[str, float]
     predicted_life: PredictedLife
     warnings: tuple[str, ...]
+    lead_in: LeadInCost = field(default_factory=LeadInCost)
+    rules: StopRules = field(default_factory=StopRules, repr=False)
+    further: Mapping[str, str] = field(default_factory=dict, repr=False)  # channel -> unit
 
     def describe(self) -> dict[str, Any]:
         """The plan as plain values, as `biaxlab plan --json` prints it."""
-        return vars(self) | {
+        return {one.name: getattr(self, one.name) for one in fields(self) if one.repr} | {
+            "lead_in": asdict(self.lead_in),
+            "lead_in_cycles": self.lead_in.cycles,
             "blocks": [
                 {one.name: getattr(block, one.name) for one in fields(block) if one.repr}
                 for block in self.blocks
@@ -82,14 +92,6 @@ class Plan:
             "horizon": self.horizon and asdict(self.horizon),
             "predicted_life": asdict(self.predicted_life),
         }
-
-
-def _runs(part: Leaf | Loop, times: int | None) -> Iterator[tuple[Leaf, int | None]]:
-    if isinstance(part, Leaf):
-        yield part, times
-    else:
-        for inner in part.parts:
-            yield from _runs(inner, times and part.repeat and times * part.repeat)
 
 
 def _loads(step: Step, specimen: Specimen) -> dict[str, Any]:
@@ -117,18 +119,46 @@ def _loads(step: Step, specimen: Specimen) -> dict[str, Any]:
     return figures
 
 
+def _going_nowhere(loop: Loop) -> Iterator[Leaf]:
+    """The first step of each endless repeat that only ramps to where it already is."""
+    only_ramps = all(isinstance(leaf.step, Ramp) for leaf in loop.leaves())
+    if loop.repeat is None and only_ramps and not moving_axes(loop):
+        yield next(loop.leaves())
+    for part in loop.parts:
+        if isinstance(part, Loop):
+            yield from _going_nowhere(part)
+
+
+def _cycles_to_expect(program: Program, outline: Loop, life: PredictedLife) -> int | None:
+    """Where to cut the program, to see what share of the specimen's life the lead-in takes."""
+    ends = [program.stop.max_cycles, outline.cycles]
+    if life.cycles is not None and math.isfinite(life.cycles):
+        ends.append(math.ceil(life.cycles))
+    expected = min(filter(None, ends), default=HORIZON_CYCLES)
+    return None if expected == outline.cycles else expected
+
+
 def _problems(
     program: Program, outline: Loop, frame: Frame, from_step: int
 ) -> list[tuple[Key, str]]:
     rules = program.stop_rules
     found: dict[str, Key] = {}  # a fault that many blocks share is told once
     for leaf in outline.leaves_from(from_step):
-        for text in refusals(leaf.step, frame, rules.limits):
+        for text in refusals(leaf.step, frame, rules.limits, rules.working_limits):
             found.setdefault(text, leaf.key)
     if program.uses_les and not frame.has_les:
         found.setdefault(no_les(frame), ("les",))
     for text in unwatchable(rules.conditions, frame):
         found.setdefault(text, ("stop", "when"))
+    for index, pause in enumerate(rules.pauses):
+        for text in unwatchable([pause.when], frame):
+            found.setdefault(text, ("pause", index))
+    for leaf in _going_nowhere(outline):
+        text = (
+            "repeats until failure, but after its first pass nothing moves and no time passes; "
+            'add a ramp back, or follow it with hold = "until failure"'
+        )
+        found.setdefault(text, leaf.key)
     for channel in rules.limits:
         if absent := lacking(channel, frame):
             found.setdefault(absent, ("limits", channel))
@@ -138,11 +168,17 @@ def _problems(
 
 
 def plan(
-    program: Program, frame: Frame = INSTRON_8874, *, source: str = "program", from_step: int = 0
+    program: Program,
+    frame: Frame = INSTRON_8874,
+    *,
+    source: str = "program",
+    from_step: int = 0,
+    predict: bool = True,
 ) -> Plan:
     """Resolve and price a program. What the frame cannot do is an InputError naming `source`.
 
     For a test under way, steps before the index `from_step` are not held against the limits.
+    Without `predict`, the life, which can take seconds, is not worked out.
     """
     program = program.on(frame, source=source)
     outline = program.outline()
@@ -150,7 +186,7 @@ def plan(
         raise TomlError(source, problems)
     durations = step_durations(outline)
     blocks, shares = [], dict.fromkeys(("force", "torque") & frame.capacity.keys(), 0.0)
-    for leaf, runs in _runs(outline, 1):
+    for leaf, runs in outline.runs():
         controlled = spans(leaf.step)
         own = {
             name: max(map(abs, ends)) / frame.capacity[name] for name, ends in controlled.items()
@@ -172,6 +208,18 @@ def plan(
         )
     whole = budget(program, outline, frame, program.stop.max_cycles)
     totals: dict[str, Any] = asdict(whole) if whole else {one.name: None for one in fields(Budget)}
+    life = (
+        predicted_life(program, outline)
+        if predict
+        else PredictedLife(None, "It was not asked for.")
+    )
+    entries = step_runs(outline, _cycles_to_expect(program, outline, life))
+    lead_in = lead_in_cost(entries, program, frame)
+    warnings = (
+        *idle_rules(program, frame),
+        *lead_in_warnings(entries, lead_in, program, frame),
+        *cautions(program, outline, frame),
+    )
     return Plan(
         name=program.name,
         frame=frame.name,
@@ -179,7 +227,10 @@ def plan(
         blocks=tuple(blocks),
         horizon=None if whole else budget(program, outline, frame, HORIZON_CYCLES),
         capacity_shares=dict(sorted(shares.items())),
-        predicted_life=predicted_life(program, outline),
-        warnings=tuple(cautions(program, outline, frame)),
+        predicted_life=life,
+        warnings=warnings,
+        lead_in=lead_in,
+        rules=program.stop_rules,
+        further=frame.further,
         **totals,
     )

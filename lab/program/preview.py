@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from lab.channels import AXES, CHANNELS, Axis, Mode
 from lab.files.toml_files import Key
-from lab.program.budget import standing_after, start_of, step_durations
 from lab.program.program import Program
 from lab.program.specimen import Specimen
 from lab.program.steps import Cycling, History, Level, Ramp, Shape, Step, Wave
+from lab.program.timing import standing_after, start_of, step_durations
 
 __all__ = ["BlockPreview", "preview"]
 

@@ -2,32 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
-from lab.program.capacity import axis_of, shown
+from lab.formatting import count_text, duration_text, size_text
+from lab.program.capacity import axis_of, condition_text, shown
+from lab.program.lead_in import SLOPE
 from lab.program.planning import Plan, PlannedBlock
-from lab.program.steps import Cycling
+from lab.program.steps import Cycling, Hold, Ramp, StopRules, Wave
 
 __all__ = ["block_rows", "duration_text", "size_text", "summary_lines"]
-
-
-def duration_text(seconds: float) -> str:
-    """Such as "45 s", "6 min 40 s" or "3 d 4 h"."""
-    if seconds < 59.5:
-        return f"{seconds:.3g} s"
-    if seconds > 1000 * 86400:
-        return f"{seconds / (365.25 * 86400):.3g} years"
-    small, per, names = (1, 60, ("min", "s"))
-    if seconds >= 86400 - 30:
-        small, per, names = (3600, 24, ("d", "h"))
-    elif seconds >= 3599.5:
-        small, per, names = (60, 60, ("h", "min"))
-    parts = zip(divmod(round(seconds / small), per), names, strict=True)
-    return " ".join(f"{count} {name}" for count, name in parts if count)
-
-
-def size_text(size: float) -> str:
-    """Bytes as MB or GB."""
-    return f"{size / 1e6:.3g} MB" if size < 999e6 else f"{size / 1e9:,.1f} GB"
 
 
 def _around(mean: float, amplitude: float, channel: str | None) -> str:
@@ -37,6 +20,18 @@ def _around(mean: float, amplitude: float, channel: str | None) -> str:
     if not amplitude:
         return text(mean)
     return f"{text(mean)} ± {text(amplitude)}" if mean else f"±{text(amplitude)}"
+
+
+def _shape_text(wave: Wave, step: Cycling) -> str:
+    if wave.shape != "polygon":
+        return "" if wave.shape == "sine" else wave.shape
+    if len({one.corners for one in step.waves.values() if one.moves}) > 1:
+        return "on a path"
+    rests = {1.0: 0.0, -1.0: 0.0}
+    for (start, level), (end, following) in pairwise(wave.corners):
+        if level == following and level in rests:
+            rests[level] += (end - start) / wave.frequency
+    return f"dwell {duration_text(rests[1])} at peak, {duration_text(rests[-1])} at valley"
 
 
 def _axis_text(block: PlannedBlock, axis: str) -> str:
@@ -60,7 +55,7 @@ def _axis_text(block: PlannedBlock, axis: str) -> str:
     elif stresses[0] is not None and stresses[1] is not None:
         lines.append(_around(stresses[0], stresses[1], None))
     notes = (
-        wave.shape if wave.moves and wave.shape != "sine" else "",
+        _shape_text(wave, step) if wave.moves else "",
         f"{wave.frequency:g} Hz" if wave.frequency != step.frequency else "",
         f"lag {wave.phase_deg:g}°" if wave.phase_deg else "",
     )
@@ -71,28 +66,66 @@ def block_rows(plan: Plan) -> Iterator[tuple[str, ...]]:
     """A header, and then one row of text for each block."""
     yield "Block", "Cycles", "Hz", "Axial", "Torsion", "Axes"
     for block in plan.blocks:
-        length = f"{block.cycles:,}" if block.cycles else "to failure"
-        if block.cycles == 0 and block.duration_s is not None:
+        counts = block.cycles and block.kind != "hold"
+        length = f"{block.cycles:,}" if counts else "to failure"
+        static = isinstance(block.step, Ramp | Hold)
+        if static and block.duration_s is not None:
             length = duration_text(block.duration_s)
-        elif not block.cycles and block.step.until:
+        elif (static or not block.cycles) and block.step.until:
             length = "to a condition"
         if block.runs != 1:
             length += f" × {block.runs:,}" if block.runs else " × ∞"
         yield (
             block.label if block.kind == "cycling" else f"{block.label} ({block.kind})",
             length,
-            f"{block.frequency_hz:g}" if block.frequency_hz else "-",
+            f"{block.frequency_hz:.4g}" if block.frequency_hz else "-",
             _axis_text(block, "axial"),
             _axis_text(block, "torsion"),
             "-" if block.axis_angle_deg is None else f"{block.axis_angle_deg:.3g}°",
         )
 
 
+def _limits(plan: Plan) -> Iterator[str]:
+    for channel, span in {**plan.rules.limits, **plan.rules.working_limits}.items():
+        low, high = (shown(end, channel, plan.further.get(channel)) for end in span)
+        yield f"{channel} ±{high}" if span[0] == -span[1] else f"{channel} {low} to {high}"
+
+
+def _stop_rules(rules: StopRules) -> Iterator[str]:
+    yield "fracture"
+    drops = {"load range": rules.load_drop, "peak tension": rules.peak_drop}
+    for name, drop in (drops | {"stiffness": rules.stiffness_drop}).items():
+        if drop:
+            yield f"{name} down {100 * drop:.4g} %"
+    for channel, growth in (
+        ("position", rules.position_growth),
+        ("rotation", rules.rotation_growth),
+    ):
+        if growth:
+            yield f"{channel} grown by {shown(growth, channel)}"
+    yield from map(condition_text, rules.conditions)
+    if rules.max_cycles:
+        yield f"run-out at {count_text(rules.max_cycles, 'cycle')}"
+
+
+def _lead_in(plan: Plan) -> str:
+    cost = plan.lead_in
+    if not cost.cycles:
+        return "none"
+    share = f"{100 * cost.damage_share:.2g} %" if cost.damage_share >= 0.001 else "under 0.1 %"
+    within = "" if cost.within == plan.cycles else f" in {count_text(cost.within, 'cycle')}"
+    return (
+        f"about {count_text(cost.cycles, 'small cycle')}{within}, which do {share} of the damage "
+        f"(on an S-N slope of {SLOPE:g})"
+    )
+
+
 def summary_lines(plan: Plan) -> Iterator[tuple[str, str]]:
-    """(Heading, text) for the specimen, the totals, the frame's share and the life."""
+    """(Heading, text) for the specimen, the totals, the lead-in, the rules and the life."""
     specimen = plan.specimen
     formula = f", shear stress: {specimen['shear_formula']}" if specimen["radius"] else ""
-    yield "Specimen", f"{specimen['shape']}, {specimen['area']:.4g} mm²{formula}"
+    name = f"{specimen['name']}, " if "name" in specimen else ""
+    yield "Specimen", f"{name}{specimen['shape']}, {specimen['area']:.4g} mm²{formula}"
     shares = (f"{name} {100 * share:.0f} %" for name, share in plan.capacity_shares.items())
     yield "Capacity", f"{', '.join(shares)} of {plan.frame}"
     cost = vars(plan.horizon or plan)
@@ -108,6 +141,11 @@ def summary_lines(plan: Plan) -> Iterator[tuple[str, str]]:
         yield "Time", f"{programmed} as programmed, about {estimate} in all"
         captures = f", with {cost['captures']:,} LES captures" if cost["captures"] else ""
         yield "Disk", f"about {size_text(cost['disk_bytes'])}{captures}"
+    yield "Lead-in", _lead_in(plan)
+    yield "Limits", "; ".join(_limits(plan)) or "none in the program"
+    yield "Stop rules", "; ".join(_stop_rules(plan.rules))
+    for pause in plan.rules.pauses:
+        yield "Pause", f"from {condition_text(pause.when)} until {condition_text(pause.until)}"
     life = plan.predicted_life
     if life.cycles is None:
         yield "Life", f"not predicted. {life.method}"

@@ -1,0 +1,162 @@
+"""How long steps take: as programmed, and on a rig, with its starts, ramps and lead-ins."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+
+from lab.channels import AXES, CHANNELS, Axis
+from lab.program.frame import Frame
+from lab.program.outline import Leaf, Loop
+from lab.program.steps import Cycling, History, Hold, Level, Ramp, Step
+
+Standing = Mapping[Axis, Level]
+
+# Seconds, as the simulated 8874 takes them; benchmarks/plan_accuracy.py checks them.
+_RAMP = (0.5, 0.65)  # round each ramp sent over the link, on one axis and on two
+_START = (2.7, 3.7)  # to start the generators and stop them again
+_TEST = 4.0  # to zero the channels, and to unload at the end
+_CARD_TEST = 8.0
+_CARD_BLOCK = 0.1
+_CARD_SWITCH = 3.0  # to hand the command to the card, or to change its control mode
+_SHORTEST_MOVE = 0.2
+_GENTLE = {"load": 0.2, "strain": 0.02, "position": 0.02}  # full scales a second
+_ROUND = 24  # ramps to a walked cycle whose path is not straight
+
+
+def start_of(standing: Level | None, target: Level) -> float:
+    """After a change of control mode the starting point is not known, and zero is taken."""
+    return standing.value if standing and standing.mode == target.mode else 0.0
+
+
+def standing_after(step: Step, standing: Standing) -> dict[Axis, Level]:
+    """Where the axes rest after a step that began at `standing`."""
+    if isinstance(step, Cycling):
+        return {axis: Level(mode=wave.mode, value=wave.mean) for axis, wave in step.waves.items()}
+    if isinstance(step, History):
+        return {axis: Level(mode=step.modes[axis], value=p[-1]) for axis, p in step.points.items()}
+    return {**standing, **step.levels} if isinstance(step, Ramp) else dict(standing)
+
+
+def _after(part: Leaf | Loop, standing: Standing) -> Standing:
+    for leaf in part.leaves():
+        standing = standing_after(leaf.step, standing)
+    return standing
+
+
+def standings(
+    part: Leaf | Loop, standing: Standing, *, again: bool
+) -> Iterator[tuple[Leaf, Standing]]:
+    """Where the axes rest before each step: at its first run, or when it comes `again`."""
+    if isinstance(part, Leaf):
+        yield part, standing
+        return
+    if again and part.repeat != 1:
+        standing = _after(part, standing)
+    for inner in part.parts:
+        yield from standings(inner, standing, again=again)
+        standing = _after(inner, standing)
+
+
+def programmed_time(step: Step, standing: Standing) -> float | None:
+    """Seconds for one run of a step that begins at `standing`; None if it has no set end."""
+    if isinstance(step, Cycling):
+        return None if step.cycles is None else step.cycles / step.frequency
+    if isinstance(step, History):
+        return step.ramp_time * step.length
+    if isinstance(step, Ramp) and step.duration is None:
+        return max(
+            abs(level.value - start_of(standing.get(axis), level)) / step.rates[axis]
+            for axis, level in step.levels.items()
+        )
+    return step.duration
+
+
+def step_durations(outline: Loop) -> dict[Leaf, float | None]:
+    """Programmed seconds for the first run of each step."""
+    return {
+        leaf: programmed_time(leaf.step, at) for leaf, at in standings(outline, {}, again=False)
+    }
+
+
+@dataclass(frozen=True)
+class Overheads:
+    """The seconds that a `frame` takes beyond the programmed time."""
+
+    frame: Frame
+
+    @property
+    def plays(self) -> bool:
+        """Whether a card plays the command, so that every wave has its own speed."""
+        return self.frame.card == "outputs"
+
+    @property
+    def of_test(self) -> float:
+        """To start and to end."""
+        return _CARD_TEST if self.plays else _TEST
+
+    def of_run(self, step: Step, cycles: int, standing: Standing) -> float:
+        """For `cycles` of a step that begins at `standing`, without lead-in and captures."""
+        if isinstance(step, Hold):
+            return 0.0
+        if isinstance(step, Ramp):
+            return self._ramp(standing, step.levels)
+        if isinstance(step, History):
+            share = cycles / step.cycles
+            return _CARD_BLOCK if self.plays else share * self._history(step)
+        means = standing_after(step, standing)
+        approach = self.move(standing, means)
+        if self.plays:
+            return approach + _CARD_BLOCK
+        if step.has_corners:
+            sides = pairwise(self._levels(step, share) for share in step.corner_shares)
+            return approach + cycles * sum(self._ramp(*side) for side in sides)
+        return approach + self.of_start(step)
+
+    def of_start(self, step: Cycling) -> float:
+        """To start cycling and to stop again."""
+        if self.plays or step.has_corners:
+            return _CARD_BLOCK
+        return _START[all(wave.moves for wave in step.waves.values())]
+
+    def of_walk(self, step: Cycling, points: tuple[float, ...]) -> float:
+        """For a cycle that stops at `points` (shares of its period), without the captures."""
+        shares = {0.0, 1.0, *points, *(step.corner_shares if step.has_corners else (0.25, 0.75))}
+        for wave in step.waves.values():
+            ratio = wave.frequency / step.frequency
+            if wave.moves and not step.has_corners and (ratio != 1 or wave.phase_deg % 180):
+                count = math.ceil(_ROUND * max(ratio, 1))
+                shares.update(index / count for index in range(count))
+        seconds = 0.0
+        for start, end in pairwise(sorted({round(share, 9) for share in shares})):
+            own = (end - start) / step.frequency
+            seconds += self.move(self._levels(step, start), self._levels(step, end), own) - own
+        return seconds
+
+    def move(self, start: Standing, end: Standing, least: float = 0.0) -> float:
+        """For a gentle move that takes at least `least` s."""
+        times = [
+            abs(level.value - start_of(start.get(axis), level))
+            / (_GENTLE[level.mode] * self.frame.capacity.get(CHANNELS[axis][level.mode], math.inf))
+            for axis, level in self._moved(start, end).items()
+        ]
+        return max(*times, _SHORTEST_MOVE, least) + self._ramp(start, end) if times else least
+
+    def _moved(self, start: Standing, end: Standing) -> Standing:
+        unloaded = Level("load", 0.0)
+        return {axis: at for axis, at in end.items() if at != start.get(axis, unloaded)}
+
+    def _ramp(self, start: Standing, end: Standing) -> float:
+        moved = self._moved(start, end)
+        return _RAMP[len(moved) - 1] if moved and self.frame.has_link else 0.0
+
+    def _history(self, step: History) -> float:
+        rows = list(zip(*step.points.values(), strict=True))
+        moved = (
+            sum(a != b for a, b in zip(*pair, strict=True)) for pair in pairwise((rows[-1], *rows))
+        )
+        return sum(_RAMP[count - 1] for count in moved if count)
+
+    def _levels(self, step: Cycling, share: float) -> Standing:
+        time = share / step.frequency
+        return {a: Level(step.waves[a].mode, round(step.waves[a].at(time, 0.5), 9)) for a in AXES}
