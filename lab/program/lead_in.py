@@ -19,6 +19,7 @@ _SLOW = (0.2, 0.1)  # Hz up to which one axis, and two, start at full amplitude
 _SECONDS = {(False, True): 3.0, (False, False): 9.0, (True, True): 6.0, (True, False): 15.0}
 _LEAST_CYCLES = 3
 _PROBE_SHARE, _PROBE_SECONDS = 0.1, 3.0
+_ELASTIC = 0.8  # of the yield strength
 _STEEL = 200_000.0  # MPa
 
 
@@ -142,12 +143,13 @@ def lead_in_cost(entries: list[StepRuns], program: Program, frame: Frame) -> Lea
     )
 
 
-def _yields(step: Cycling, program: Program) -> bool:
+def _spoils_first_cycle(step: Cycling, program: Program) -> bool:
+    """Whether the lead-in itself may yield, or the block is one that is run for its loops."""
     strength = program.material and program.material.yield_strength
     driven = any(wave.moves and wave.mode != "load" for wave in step.waves.values())
     means = (w.mean * _stress_per_unit(program, axis, w.mode) for axis, w in step.waves.items())
-    peak = stress_amplitude(step, program) + math.hypot(*means)
-    return peak > strength if strength else driven
+    peak = (1 if driven else SHARE) * stress_amplitude(step, program) + math.hypot(*means)
+    return peak > _ELASTIC * strength if strength else driven
 
 
 def lead_in_warnings(
@@ -175,7 +177,7 @@ def lead_in_warnings(
     for entry, _, _ in lead_ins(entries, frame):
         step = entry.step
         assert isinstance(step, Cycling)
-        if step is loading[0] and _yields(step, program):
+        if step is loading[0] and _spoils_first_cycle(step, program):
             yield (
                 f"{step.label}: about {_cycles_each(step)} lead-in cycles at {100 * SHARE:.0f} % "
                 "come before the first cycle, which then no longer shows the virgin material; "

@@ -367,7 +367,9 @@ class SpecimenSeries:
     def _prompt(self, row: SeriesRow, program: Program) -> str:
         load = f"{self._settings.quantity.replace('.', ' ').replace('_', ' ')} {row.level}"
         if row.session:
-            return f"{row.name} is unfinished, after {row.cycles:,} cycles at {load}. It goes on if it is still mounted."
+            return (
+                f"Go on with specimen {row.name}, unfinished after {row.cycles:,} cycles at {load}."
+            )
         sizes, doubts = [], []
         for key in SIZES:
             if size := getattr(program.specimen, key):

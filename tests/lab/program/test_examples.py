@@ -16,7 +16,8 @@ def test_each_example_fits_its_frame_and_survives_being_stored(name):
     program = load_program(EXAMPLES[name])
     biaxial = name.startswith(("skibicki", "first", "demo"))
     checked = plan(program) if biaxial else plan(program, ONE_AXIS)
-    assert checked.warnings == ()
+    slowed = ["spectrum, level 7: a single overload"] if name == "szala_blocks" else []
+    assert [warning[:36] for warning in checked.warnings] == slowed
     assert len(preview(program)) == len(checked.blocks)
     assert parse_program(program.to_toml()) == program
 

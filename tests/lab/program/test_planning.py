@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from lab.errors import InputError
+from lab.formatting import duration_text
 from lab.program import INSTRON_8874, Frame, check_step, parse_program, plan
 from lab.program.preview import preview
-from lab.program.summary import duration_text
 from tests.lab.program.samples import AREA, PULL, SAMPLE, TIMING, nested, program, step
 
 AXIAL_ONLY = Frame(name="the 8502", capacity={"force": 25e3, "position": 50}, has_les=False)
@@ -123,7 +123,7 @@ def test_a_program_must_fit_its_own_limits():
     ],
 )
 def test_warns(blocks, top, said):
-    (warning,) = plan(program(*blocks, top=top)).warnings
+    (warning,) = plan(program(*blocks, top=f"lead_in = false\n{top}")).warnings
     assert said in warning
 
 
