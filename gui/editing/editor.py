@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QTabWidget, QWidget
 
 from gui.editing.documents import Document
+from gui.editing.form import FieldEditor
 from gui.editing.source import SourceEditor
 from gui.widgets.parts import (
     STRETCH,
@@ -74,6 +75,10 @@ class Editor(Card):
             shortcut.setContext(Qt.ShortcutContext.WindowShortcut)
         for signal in (draft.changed, draft.renamed, draft.checked):
             signal.connect(self._refresh)
+        self.tabs.currentChanged.connect(self._list_problems)
+        # A form that appears later, for another block, blames its own field later too.
+        self._soon = QTimer(self, singleShot=True, interval=0)
+        self._soon.timeout.connect(self._list_problems)
         self._refresh()
 
     def _openings(self) -> dict[str, Action]:
@@ -85,13 +90,29 @@ class Editor(Card):
 
     def _refresh(self) -> None:
         draft = self._draft
-        self.name.setText(self._document.title + " (edited)" * draft.is_modified)
+        title = self._document.title
+        self.name.setText(f"{title} (edited)" if draft.is_modified else title)
         self.undo.setEnabled(draft.can_undo)
         self.redo.setEnabled(draft.can_redo)
-        lines = [
-            f"{key_text(key)}: {text}" if key else text
-            for key, text in draft.problems[:_MOST_PROBLEMS]
-        ]
-        if more := len(draft.problems[_MOST_PROBLEMS:]):
+        self._list_problems()
+        self.look_again()
+
+    def look_again(self) -> None:
+        """Bring the list of problems up to date, once other fields have come into view."""
+        self._soon.start()
+
+    def _list_problems(self) -> None:
+        """Those that no field on show is saying already."""
+        shown = self.tabs.currentWidget()
+        fields = shown.findChildren(FieldEditor) if self._draft.problems else []
+        said = [field.message for field in fields if field.isVisibleTo(shown)]
+        left = []
+        for key, text in self._draft.problems:
+            if text in said:
+                said.remove(text)
+            else:
+                left.append((key, text))
+        lines = [f"{key_text(key)}: {text}" if key else text for key, text in left[:_MOST_PROBLEMS]]
+        if more := len(left[_MOST_PROBLEMS:]):
             lines.append(f"and {more} more")
         say(self.problems, "\n".join(lines))

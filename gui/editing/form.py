@@ -22,18 +22,23 @@ class Field:
     A "list" is typed with semicolons between its items.
 
     `change` makes the edit, where that is more than setting the key; `shown` hides the field.
+    With `free`, text may be typed in place of one of the `choices`. A `literal` key is one name,
+    whatever dots it holds. A `shared` key shows the text that may stand in place of its table.
     """
 
     key: str
     title: str
     hint: str | Callable[[Draft], str] = ""
-    kind: Literal["text", "value", "list", "count or list", "flag"] = "text"
+    kind: Literal["text", "value", "list", "count or list", "one or list", "flag"] = "text"
     choices: Mapping[str, Any] | None = None
     default: Any = None
     width: float = 1.0  # beside the others of its row
     change: Callable[[Draft, Key, Any], None] | None = None
     read: Callable[[Any], Any] | None = None
     shown: Callable[[Draft], bool] | None = None
+    free: bool = False
+    literal: bool = False
+    shared: bool = False
 
 
 Row = str | Sequence[Field]  # a heading, or fields side by side
@@ -60,11 +65,17 @@ class _Entry(QLineEdit):
 
 
 class FieldEditor(QWidget):
+    """One field of the table at `base`, with its title and what is wrong with it."""
+
     def __init__(self, draft: Draft, field: Field, base: Key) -> None:
         super().__init__()
-        self.field, self.key = field, (*base, *_key_of(field.key))
+        self.field, self.key = (
+            field,
+            (*base, *((field.key,) if field.literal else _key_of(field.key))),
+        )
         self._draft = draft
         self.is_typing = False
+        self.message = ""
         self.problem = label(look="fault", wrap=True)
         self.editor: Any
         if field.choices is not None:
@@ -73,6 +84,11 @@ class FieldEditor(QWidget):
                 QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
             )
             self.editor.on_change(lambda: self._store(self.editor.value))
+            if field.free:
+                self.editor.setEditable(True)
+                self.editor.setCompleter(None)
+                self.editor.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+                self.editor.lineEdit().textEdited.connect(self._store_choice)
         elif field.kind == "flag":
             self.editor = QCheckBox(field.title)
             self.editor.clicked.connect(
@@ -87,12 +103,15 @@ class FieldEditor(QWidget):
         self.setLayout(column(*titles, self.editor, gap=2))
 
     def refresh(self) -> None:
+        """Show the draft's value."""
         field, value = self.field, self._draft.value(self.key)
+        if field.shared and isinstance(whole := self._draft.value(self.key[:-1]), str):
+            value = whole
         if field.shown:
             self.setHidden(not field.shown(self._draft) and value is None)
         value = field.read(value) if field.read else value
         if field.choices is not None:
-            if not self.editor.choose(value):
+            if not (field.free and self.is_typing) and not self.editor.choose(value):
                 self.editor.offer({**field.choices, value_text(value): value})
                 self.editor.choose(value)
         elif field.kind == "flag":
@@ -105,6 +124,8 @@ class FieldEditor(QWidget):
                 self.editor.setCursorPosition(0)
 
     def blame(self, message: str) -> None:
+        """Say under the field what is wrong with it; nothing if `message` is empty."""
+        self.message = message
         restyle(self.editor, "wrong", bool(message))
         say(self.problem, message and f"{self.field.title}: {message}")
 
@@ -118,11 +139,15 @@ class FieldEditor(QWidget):
         if kind == "value" or is_count or isinstance(value, list):
             return value
         items = re.split(r";|,\s", typed)  # a decimal comma has no space after it
-        return [read_value(item.strip()) for item in items if item.strip()]
+        values = [read_value(item.strip()) for item in items if item.strip()]
+        return values[0] if kind == "one or list" and len(values) == 1 else values
 
     def _text(self, value: Any) -> str:
         listed = "; ".join(map(value_text, value)) if isinstance(value, list) else ""
         return listed if listed and self._meaning(listed) == value else value_text(value)
+
+    def _store_choice(self, typed: str) -> None:
+        self._store((self.field.choices or {}).get(typed, typed.strip() or None))
 
     def _store(self, value: Any) -> None:
         self.is_typing = True

@@ -6,12 +6,13 @@ from typing import Any
 
 from gui.editing.draft import Draft
 from gui.editing.form import Field, Row
+from gui.editing.key_list import KeyList
 from gui.editing.table_list import TableList
 from lab.channels import UNITS
 from lab.files.toml_editing import with_value
 from lab.files.toml_files import Key
-from lab.monitor.measures import measure
-from lab.program import builtin_materials
+from lab.formatting import measure
+from lab.program import Limits, Record, builtin_materials
 
 BLANK = """\
 name = "New test"
@@ -56,7 +57,18 @@ def _size(name: str, title: str) -> Field:
 
 
 def _material_name(material: Any) -> Any:
-    return material.get("name") if isinstance(material, Mapping) else material
+    name = material.get("name") if isinstance(material, Mapping) else material
+    return None if _is_file(name) else name
+
+
+def _is_file(material: Any) -> bool:
+    return isinstance(material, str) and material.lower().endswith(".toml")
+
+
+def _material_file(material: Any) -> Any:
+    if isinstance(material, Mapping):
+        return material.get("file")
+    return material if _is_file(material) else None
 
 
 def _change_material(draft: Draft, key: Key, value: Any) -> None:
@@ -67,15 +79,25 @@ def _change_material(draft: Draft, key: Key, value: Any) -> None:
     elif name == "name" and (value is None or value in _materials()):
         draft.set(("material",), value)
     elif value is not None:
-        table = ({"name": material} if material else {}) | {name: value}
+        named = {"file" if _is_file(material) else "name": material} if material else {}
+        table = {name: value} if name == "file" else named | {name: value}
         text = with_value(with_value(draft.text, ("material",), None), ("material",), table)
         draft.edit(text, key)
+
+
+def _change_material_file(draft: Draft, key: Key, name: Any) -> None:
+    if isinstance(draft.value(key[:1]), Mapping) or name:
+        _change_material(draft, key, name)
+    else:
+        draft.set(key[:1], None)
 
 
 def _built_in(name: str, unit: str, example: str) -> Callable[[Draft], str]:
     def hint(draft: Draft) -> str:
         material = _materials().get(str(_material_name(draft.value(("material",)))))
         value = getattr(material, name, None)
+        if _material_file(draft.value(("material",))):
+            return "from the file"
         return f"such as {example}" if value is None else f"built in: {value:g} {unit}"
 
     return hint
@@ -107,7 +129,24 @@ TEST: list[Row] = [
     [
         Field("name", "Name of the test"),
         Field("repeat", "Passes through the blocks", "1, or: until failure", "value", width=0.5),
-    ]
+    ],
+    [
+        Field(
+            "lead_in",
+            "Lead-in: trim amplitude and phase on small cycles first",
+            kind="flag",
+            default=True,
+        )
+    ],
+]
+
+RECORD: list[Row] = [
+    [
+        Field("specimen.name", "Specimen", "its name or number"),
+        Field("record.operator", "Operator"),
+    ],
+    [Field("record.batch", "Batch"), Field("record.project", "Project")],
+    [Field("record.notes", "Notes")],
 ]
 
 SPECIMEN: list[Row] = [
@@ -155,12 +194,19 @@ SPECIMEN: list[Row] = [
 
 
 def material_rows() -> list[Row]:
+    """The material by name or file, and the constants that overrule it."""
     named = {"None, or constants of your own": None} | {name: name for name in _materials()}
     return [
         [
             Field(
                 "material", "Material", choices=named, change=_change_material, read=_material_name
-            )
+            ),
+            Field(
+                "material.file",
+                "Or a material file beside the program",
+                lambda draft: _material_file(draft.value(("material",))) or "such as steel.toml",
+                change=_change_material_file,
+            ),
         ],
         [
             _constant("youngs_modulus", "Young's modulus", "210 GPa"),
@@ -192,6 +238,7 @@ def material_rows() -> list[Row]:
 
 
 def limit_rows() -> list[Row]:
+    """The limits of the frame's own channels."""
     examples = {
         "force": "20 kN",
         "position": "2 mm",
@@ -201,32 +248,48 @@ def limit_rows() -> list[Row]:
         "shear_strain": "2 %",
     }
     fields = [
-        Field(f"limits.{name}", f"{measure(name).name}, ±", f"such as {example}", "value")
+        Field(f"limits.{name}", measure(name).name, f"such as {example}", "one or list")
         for name, example in examples.items()
     ]
-    return ["Limits: the rig stops beyond them", fields[:3], fields[3:]]
+    return ["Limits that stop the rig: one size for ±, or lowest; highest", fields[:3], fields[3:]]
 
 
 STOP: list[Row] = [
     "Besides fracture, the specimen has failed when",
     [
-        Field("stop.load_drop", "Load drops by", "such as 25 %"),
+        Field("stop.load_drop", "Load range drops by", "such as 25 %"),
+        Field("stop.peak_drop", "Peak tension drops by", "such as 25 %"),
         Field("stop.stiffness_drop", "Stiffness drops by", "such as 10 %"),
-        Field("stop.settling_cycles", "Cycles to settle first", "20", "value"),
     ],
     [
         Field("stop.position_growth", "Position grows by", "such as 0.5 mm"),
         Field("stop.rotation_growth", "Rotation grows by", "such as 5 deg"),
-        Field("stop.max_cycles", "Or it is a run-out at (cycles)", "no limit", "value"),
+        Field("stop.settling_cycles", "Cycles to settle first", "20", "value"),
     ],
+    [Field("stop.max_cycles", "Or it is a run-out at (cycles)", "no limit", "value")],
 ]
 
 _CONDITION: list[Row] = [
     [
-        Field("channel", "Channel", choices={measure(name).name: name for name in UNITS}),
+        Field(
+            "channel",
+            "Channel, or type one",
+            choices={measure(name).name: name for name in UNITS},
+            free=True,
+            width=1.3,
+        ),
         Field("measure", "Measure", choices=choices("value", "max", "min", "amplitude", "mean")),
         Field("above", "Rises above", "with its unit"),
         Field("below", "Or falls below", "with its unit"),
+    ]
+]
+
+_PAUSE: list[Row] = [
+    [
+        Field("channel", "Channel of the card", "such as temperature", width=1.3),
+        Field("above", "Rises above", "such as 60 °C"),
+        Field("below", "Or falls below"),
+        Field("until", "Until it is back at", "such as 40 °C"),
     ]
 ]
 
@@ -266,8 +329,36 @@ LES: list[Row] = [
 
 
 def conditions(draft: Draft, key: Key, noun: str) -> TableList:
+    """Forms for the conditions at `key`, each of which is called a `noun`."""
     return TableList(draft, key, noun, _CONDITION, {"channel": "position", "above": "1 mm"})
 
 
+def pauses(draft: Draft) -> TableList:
+    """Forms for the rules that rest the test until a further channel is back."""
+    first = {"channel": "temperature", "above": "60 °C", "until": "40 °C"}
+    return TableList(draft, ("pause",), "pause rule", _PAUSE, first)
+
+
+def further_limits(draft: Draft) -> KeyList:
+    """Fields for the limits of a card's further channels."""
+
+    def field(name: str) -> Field:
+        return Field(name, name, "such as 5 °C; 80 °C", "one or list", literal=True)
+
+    hint = "a further channel of the card, such as temperature"
+    return KeyList(draft, "limits", Limits.model_fields, field, noun="limit", hint=hint)
+
+
+def own_record_keys(draft: Draft) -> KeyList:
+    """Fields for the keys of the record that the lab names itself."""
+
+    def field(name: str) -> Field:
+        return Field(name, name, literal=True)
+
+    hint = "a key of the lab's own, such as heat treatment"
+    return KeyList(draft, "record", Record.model_fields, field, noun="key", hint=hint)
+
+
 def schedules(draft: Draft, key: Key) -> TableList:
+    """Forms for the capture schedules at `key`."""
     return TableList(draft, key, "capture schedule", _SCHEDULE, {"last": True, "points": 5})

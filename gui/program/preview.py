@@ -103,7 +103,7 @@ class Preview(QWidget):
         grid.addWidget(label("Capacity", "muted"), 0, 0, top)
         grid.addLayout(shares, 0, 1)
         lines = [("Warning", text) for text in plan.warnings[:_MOST_WARNINGS]]
-        order = ("Cycles", "Time", "Disk", "Life", "Specimen")
+        order = ("Cycles", "Time", "Lead-in", "Disk", "Life", "Stop rules", "Limits", "Specimen")
         lines += [(heading, self.facts[heading]) for heading in order if heading in self.facts]
         for place, (heading, text) in enumerate(lines, 1):
             look = "warning" if heading == "Warning" else ""
