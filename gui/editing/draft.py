@@ -8,10 +8,10 @@ from typing import Any
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from gui.jobs import Newest, explain
+from lab.files.output import write_text
 from lab.files.text import read_text
 from lab.files.toml_editing import value_at, with_value
 from lab.files.toml_files import Key, TomlError, parse_toml
-from lab.monitor.exports import save_text
 
 Checker = Callable[[str, Path | None], Any]
 
@@ -73,7 +73,12 @@ class Draft(QObject):
         self.begin(read_text(path, limit=_MOST_BYTES), path.absolute(), example=example)
 
     def save(self, path: Path) -> None:
-        save_text(path, self.text)
+        """Write the text to `path`, which the user has opened or has agreed to replace."""
+        opening = b""
+        if path.is_file():
+            with path.open("rb") as file:
+                opening = file.read(64)
+        write_text(path, self.text, start=opening)
         self.path, self.is_example, self._saved = path.absolute(), False, self.text
         self.renamed.emit()
         self.recheck()
