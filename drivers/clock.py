@@ -5,13 +5,18 @@ from typing import Protocol
 
 
 class Clock(Protocol):
+    """What the drivers and the scheduler know of time."""
+
     def now(self) -> float:
         """Seconds from some fixed moment; never goes back."""
 
-    def sleep(self, seconds: float) -> None: ...
+    def sleep(self, seconds: float) -> None:
+        """Let this many seconds pass; none if they are negative."""
 
 
 class WallClock:
+    """Real time."""
+
     def now(self) -> float:
         # monotonic() ticks at 16 ms on Windows, which is 58° of phase at 10 Hz.
         return time.perf_counter()

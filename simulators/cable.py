@@ -20,6 +20,8 @@ ReplyFault = Literal["late", "empty", "garbled", "missing"]
 
 
 class Instrument(Protocol):
+    """What sits at a cable's far end."""
+
     def receive(self, message: bytes) -> bytes | None:
         """Act on one message, which has lost its terminator, and give the reply if it has one."""
 
@@ -34,6 +36,8 @@ class Timing:
 
 
 class Cable:
+    """Carries messages to `instrument` with delays drawn from `timing`, until it is `cut`."""
+
     def __init__(self, instrument: Instrument, timing: Timing, *, name: str, seed: int) -> None:
         self.instrument = instrument
         self.timing = timing
@@ -44,6 +48,7 @@ class Cable:
         self._random = random.Random(seed)
 
     def delay(self) -> float:
+        """The time for one more message to cross, in s."""
         return max(0.0, self._random.gauss(self.timing.one_way, self.timing.jitter))
 
     def carry(self, message: bytes) -> tuple[bytes | None, float]:
@@ -135,6 +140,7 @@ class LoopbackServer(socketserver.ThreadingTCPServer):
         self._connections.discard(request)
 
     def close(self) -> None:
+        """Stop serving, and hang up on every client."""
         self.shutdown()
         self.server_close()
         for connection in list(self._connections):

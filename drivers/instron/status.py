@@ -27,6 +27,7 @@ class FrameStatus:
 
     @property
     def actuator_on(self) -> bool:
+        """Whether the actuator has pressure."""
         return not self.word & 0b1000
 
     @property
@@ -54,6 +55,7 @@ class GeneratorState(IntEnum):
 
     @property
     def at_rest(self) -> bool:
+        """Whether the generator has stopped changing the command."""
         return self in (self.STOPPED, self.HELD, self.ABORTED, self.DISABLED)
 
 

@@ -52,6 +52,8 @@ TOLERANCE = 0.002  # mm
 
 
 class StageChain:
+    """SMC100 stages on one `link`, each at its address, of which `first_address` is one."""
+
     def __init__(self, link: Link, waiter: Waiter, *, first_address: int = 1) -> None:
         markers = [(f"{first_address}{limit}?", rf"\d+{limit}{NUMBER}") for limit in ("SL", "SR")]
         self._talk = Conversation(link, waiter, name="The stage chain", markers=markers)
@@ -67,9 +69,11 @@ class StageChain:
         return state, [name for bit, name in enumerate(FAULT_BITS) if bits >> bit & 1]
 
     def position(self, address: int) -> float:
+        """Where the stage at `address` is, in mm."""
         return float(self._ask(address, "TP"))
 
     def limits(self, address: int) -> tuple[float, float]:
+        """The soft limits of the stage at `address`, in mm."""
         return float(self._ask(address, "SL?")), float(self._ask(address, "SR?"))
 
     def make_ready(self, addresses: Iterable[int]) -> None:
@@ -89,7 +93,7 @@ class StageChain:
         raise DeviceError(f"Stage {waiting[0]} did not finish homing. Check that it moves freely.")
 
     def move(self, targets: Mapping[int, float]) -> None:
-        """Move the stages at these addresses together, and return once all have arrived."""
+        """Move stages together to `targets`, address -> mm, and return once all have arrived."""
         self._await_rest(targets)  # an interrupted move may still be under way
         for address, target in targets.items():
             self._command(address, f"PA{target:.6f}")
@@ -102,6 +106,7 @@ class StageChain:
                 )
 
     def close(self) -> None:
+        """Close the link."""
         self._talk.close()
 
     def _await_rest(self, addresses: Iterable[int]) -> None:

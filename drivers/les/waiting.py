@@ -16,6 +16,7 @@ class Waiter:
         self.waiting = False  # true inside `wait`: the head is then in the middle of something
 
     def pause(self, seconds: float) -> None:
+        """Let this many seconds pass."""
         end = self.clock.now() + seconds
         while (left := end - self.clock.now()) > 1e-9:
             self.waiting = True

@@ -22,6 +22,7 @@ def command(
     Example: biaxlab check rig.toml
     """
     from lab.rig import check_rig, load_rig, log_to
+    from lab.rig.check import WARNING
 
     file = load_rig(rig)
     with log_to(log):
@@ -35,7 +36,8 @@ def command(
     else:
         typer.echo(f"{file.name}{' (simulated)' if file.is_simulated else ''}")
         for device, item, ok, detail in findings:
-            typer.echo(f"  {'ok  ' if ok else 'FAIL'}  {device:<8} {item:<17} {detail}")
+            mark = "FAIL" if not ok else "warn" if detail.startswith(WARNING) else "ok"
+            typer.echo(f"  {mark:<4}  {device:<8} {item:<17} {detail}")
         typer.echo("Ready." if ready else "Not ready: see the lines marked FAIL.")
     if not ready:
         raise typer.Exit(RIG_STOPPED)

@@ -11,8 +11,11 @@ from drivers.errors import DeviceError, UnansweredQuery
 from lab.channels import CHANNELS, UNITS, Mode
 from lab.rig.actuator import EXPECTED, Actuator
 from lab.rig.connection import Rig, open_rig
+from lab.rig.laboratory import overdue
 from lab.rig.les import check_les
 from lab.rig.settings import RigFile, TorsionSettings
+
+WARNING = "Warning:"
 
 
 class Finding(NamedTuple):
@@ -25,7 +28,11 @@ class Finding(NamedTuple):
 
 
 def check_rig(rig: "str | PathLike[str] | RigFile | Rig") -> list[Finding]:
-    """Raises InputError if the controller cannot be reached at all."""
+    """The findings for a `rig`: a rig file, a built-in name, or one that is open already.
+
+    A finding whose detail begins with WARNING stops no test. Raises InputError if the controller
+    cannot be reached at all.
+    """
     if not isinstance(rig, Rig):
         with open_rig(rig) as opened:
             return check_rig(opened)
@@ -38,6 +45,8 @@ def check_rig(rig: "str | PathLike[str] | RigFile | Rig") -> list[Finding]:
             findings.append(Finding(axis, "link", False, str(error)))
     if rig.file.les:
         findings += [Finding("LES", *item) for item in check_les(rig.file.les, rig.clock)]
+    for warning in overdue(rig.file.calibrations):
+        findings.append(Finding("rig", "calibration", True, f"{WARNING} {warning}"))
     return findings
 
 

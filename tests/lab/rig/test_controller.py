@@ -169,3 +169,9 @@ def test_on_a_socket_the_bracket_is_one_write_and_a_late_reply_can_be_left():
             driver.emergency_stop()
         server.join()
     assert received[-1] == b"P909,1\r\nC904,0\r\nC23,0\r\nP909,0\r\n"
+
+
+def test_an_overdue_calibration_is_a_warning_and_no_failure():
+    with connect(extra='calibrations = [{ channel = "force", due = 2001-01-01 }]') as rig:
+        *_, last = check_rig(rig)
+    assert last.ok and last.detail.startswith("Warning: The calibration of force is overdue")
