@@ -3,6 +3,7 @@
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,7 +20,13 @@ if TYPE_CHECKING:
 RIG_STOPPED = 3
 _LOG_EVERY = 5.0  # s between progress lines where there is no terminal
 
-RigOption = Annotated[str, typer.Option(help='A rig file, or "sim" for the simulated 8874.')]
+RigOption = Annotated[str, typer.Option(help='A rig file, or "sim" or "sim-daq" for a simulator.')]
+TruthOption = Annotated[
+    Path | None, typer.Option(help="Write what a simulated specimen really saw (.npz).")
+]
+LogOption = Annotated[
+    Path | None, typer.Option(help="Write every message to and from the instruments here.")
+]
 YesFlag = Annotated[bool, typer.Option("--yes", "-y", help="Start without asking.")]
 
 
@@ -31,7 +38,7 @@ class _Reporter:
         self._next_line = 0.0
 
     def __call__(self, event: "Event") -> None:
-        from lab.events import Alarm, BlockStarted, Cycle
+        from lab.events import Alarm, Amended, BlockStarted, Cycle, Paused, Unpaused
 
         if isinstance(event, Cycle):
             self._bar.update(self._task, completed=event.number)
@@ -43,6 +50,13 @@ class _Reporter:
             self._bar.update(self._task, description=title, completed=event.cycles_before)
             if self._bar.disable and event.index < 20:
                 self._say(f"{title}, from cycle {event.cycles_before + 1:,}{self._of}")
+        elif isinstance(event, Paused):
+            self._say(event.message)
+        elif isinstance(event, Unpaused):
+            self._say(f"Going on after {event.time - event.start:,.0f} s.")
+        elif isinstance(event, Amended):
+            self._of = ""
+            self._say(f"Amended after {event.cycles:,} cycles: {'; '.join(event.changes)}.")
         elif isinstance(event, Alarm) and (event.level != "info" or event.source == "resume"):
             self._say(f"{event.level.capitalize()}: {event.message}")
 
@@ -65,8 +79,10 @@ def drive(run: "Run", *, yes: bool, as_json: bool = False) -> None:
 
     with run:
         typer.echo(run.summary(), err=True)
-        if run.rig.file.confirm and not yes:
-            _confirm(run.rig.file.source)
+        if (run.rig.file.confirm or run.cautions) and not yes:
+            source = run.rig.file.source
+            refusal = f"{source}: confirm: the start was not confirmed, so nothing has moved."
+            confirm("Is the machine clear? Type yes to start: ", refusal)
         console = Console(stderr=True, emoji=False)
         columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
         with Progress(
@@ -82,20 +98,27 @@ def drive(run: "Run", *, yes: bool, as_json: bool = False) -> None:
         print_json(asdict(ending) | {"session": str(run.out), "simulated": simulated})
     else:
         typer.echo(f"{'Simulated test. ' if simulated else ''}{ending_text(ending)}")
+    if ending.cause == "limit":
+        typer.echo(f"Change the limit with: biaxlab amend {run.out} limits.CHANNEL=LEVEL", err=True)
     if ending.status == "stopped":
         typer.echo(f"Go on with: biaxlab resume {run.out} --rig {run.rig.file.source}", err=True)
+    if ending.status == "stopped" or ending.safe_state in ("not confirmed", "out of reach"):
         raise typer.Exit(RIG_STOPPED)
 
 
-def _confirm(source: str) -> None:
-    typer.echo("Is the machine clear? Type yes to start: ", err=True, nl=False)
+def require_distinct(log: Path | None, *others: Path | None) -> None:
+    """Raise InputError if the log would be one of the run's other files."""
+    if log and log.resolve() in (other.resolve() for other in others if other):
+        raise InputError(f"{log}: the run uses this file already. Give `log` a file of its own.")
+
+
+def confirm(question: str, refusal: str) -> None:
+    """Ask on the terminal, and raise InputError with `refusal` unless the answer is yes."""
+    typer.echo(question, err=True, nl=False)
     try:
         answer = input() if sys.stdin else ""
     except (EOFError, KeyboardInterrupt, OSError, UnicodeError):
         answer = ""
     if answer.strip().casefold() not in ("y", "yes"):
         typer.echo(err=True)
-        raise InputError(
-            f"{source}: confirm: the start was not confirmed, so nothing has moved. Answer yes, "
-            "or pass --yes."
-        )
+        raise InputError(f"{refusal} Answer yes, or pass --yes.")

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from lab.cli._running import RigOption, YesFlag, drive
+from lab.cli._running import LogOption, RigOption, TruthOption, YesFlag, drive, require_distinct
 from lab.cli._terminal import JsonFlag
 
 
@@ -19,6 +19,8 @@ def command(
     ] = False,
     yes: YesFlag = False,
     as_json: JsonFlag = False,
+    truth: TruthOption = None,
+    log: LogOption = None,
 ) -> None:
     """Go on with a test from where it stopped, under the program stored in its session.
 
@@ -26,7 +28,10 @@ def command(
 
     Example: biaxlab resume first.h5 --rig rig.toml
     """
+    from lab.rig import log_to
     from lab.run import Run
 
-    run = Run.resume(session, rig, program=program, ignore_counter=ignore_counter)
-    drive(run, yes=yes, as_json=as_json)
+    require_distinct(log, session, truth)
+    with log_to(log):
+        run = Run.resume(session, rig, program=program, ignore_counter=ignore_counter, truth=truth)
+        drive(run, yes=yes, as_json=as_json)

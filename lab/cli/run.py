@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from lab.cli._running import RigOption, YesFlag, drive
+from lab.cli._running import LogOption, RigOption, TruthOption, YesFlag, drive, require_distinct
 from lab.cli._terminal import JsonFlag
 
 
@@ -13,6 +13,8 @@ def command(
     out: Annotated[Path, typer.Option(help="The session to create (.h5).")],
     yes: YesFlag = False,
     as_json: JsonFlag = False,
+    truth: TruthOption = None,
+    log: LogOption = None,
 ) -> None:
     """Run a program on a rig, and record it.
 
@@ -21,6 +23,9 @@ def command(
 
     Example: biaxlab run first_test.toml --rig sim --out first.h5
     """
+    from lab.rig import log_to
     from lab.run import Run
 
-    drive(Run(program, rig, out), yes=yes, as_json=as_json)
+    require_distinct(log, out, truth)
+    with log_to(log):
+        drive(Run(program, rig, out, truth=truth), yes=yes, as_json=as_json)

@@ -13,12 +13,15 @@ from lab.events import Capture, FrameSet
 from lab.les import Station
 from lab.run.context import RunContext
 from lab.run.halt import as_halt, stopped
+from lab.run.stream import own_copy
 
 _KEPT = 32  # captures of the present block, for a script to look at
 _BLIND = 15.0  # s that a stop rule may go without local strain
 
 
 class Captures:
+    """Takes captures through `station`. `reference` and `recent` are copies, for scripts."""
+
     def __init__(self, context: RunContext, station: Station) -> None:
         self.reference: Capture | None = None
         self.recent: deque[Capture] = deque(maxlen=_KEPT)
@@ -30,8 +33,6 @@ class Captures:
         self._viewed = False
         self._frame: NDArray[Any] | None = None
         self._last_strain = self._quiet_until = 0.0
-        rules = context.rules
-        self._guards = LOCAL_STRAIN in (*rules.limits, *(c.channel for c in rules.conditions))
         station.wait = self._wait
 
     def begin(self) -> None:
@@ -51,16 +52,21 @@ class Captures:
         self._guard.camera = self._attend
 
     def leave(self) -> None:
+        """Give the station back: its waits are no longer guarded."""
         self._station.wait = self._context.rig.clock.sleep
 
     def peek(self) -> NDArray[Any] | None:
+        """The camera's latest frame. Asking has a newer one fetched."""
         self._viewed = True
         return self._frame
 
     def take(self, *, cycle: int = 0, point: float = 0.0, reference: bool = False) -> bool:
+        """Capture now, at the share `point` of that cycle. Returns whether it succeeded."""
         if cycle == self._failed_cycle and point > 0:
             return False  # the rest of that cycle is not held up for a head that is down
         context, guard, station = self._context, self._guard, self._station
+        activity = guard.activity
+        guard.announce("capture")
         guard.wait(self._settings.settle)
         began = guard.needed_from = guard.now()
 
@@ -74,6 +80,7 @@ class Captures:
         finally:
             guard.camera, guard.needed_from = attend, math.inf
             self._last_strain = guard.now()
+        guard.announce(activity)
         if not taken:
             self._failed_cycle = cycle
             self._remember_head()
@@ -93,9 +100,9 @@ class Captures:
             exposure=station.exposure,
         )
         if reference:
-            self.reference = capture
+            self.reference = own_copy(capture)
         else:
-            self.recent.append(capture)
+            self.recent.append(own_copy(capture))
         context.progress.captures += 1
         context.emit(capture)
         self._remember_head()
@@ -146,7 +153,8 @@ class Captures:
         if self._settings.extensometer and now - self._last_strain > _BLIND:
             self._last_strain = math.inf  # said once, until it reads again
             message = f"The extensometer has given no strain for {_BLIND:g} s"
-            if self._guards:
+            rules = self._context.rules
+            if LOCAL_STRAIN in (*rules.limits, *(c.channel for c in rules.conditions)):
                 guard.halt(stopped("les", f"{message}, and a stop rule depends on it."))
             guard.alarm("warning", "les", f"{message}.")
         return None

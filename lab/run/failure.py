@@ -1,16 +1,25 @@
-"""The rules that say, from cycle peaks, that a specimen has failed."""
+"""The rules that say, from cycle peaks, that a specimen has failed.
 
+Like is compared only with like: a level with itself, earlier in its block or in an earlier
+repeat, and a cycle of a taper or a history with the same cycle of an earlier repeat.
+"""
+
+import math
 from collections.abc import Mapping
 
 from lab.channels import CHANNELS, UNITS, Axis, Mode
-from lab.program.steps import Condition, StopRules
-from lab.run.guard import Guard
+from lab.program.steps import Condition
+from lab.run.context import RunContext
 from lab.run.halt import Halt, failed, fractured
 from lab.run.loading import Peaks
 
 # Ranges whose noise is well within a drop of 20 %.
 _LEAST_RANGE = {"position": 0.005, "rotation": 0.02, "axial_strain": 5e-5, "shear_strain": 5e-5}
-_REMEMBERED = 64  # different blocks
+_LEAST_LOAD = 0.004  # of full scale, likewise
+_REMEMBERED = 128  # levels; every checkpoint holds them
+_STATIONS = 32  # cycles of one taper or history that are compared
+_BLIND = 30.0  # s, and three reports, for which a rule may go without peaks unremarked
+_LATEST = "the last"
 
 
 def measure(condition: Condition, peaks: Peaks) -> float | None:
@@ -29,110 +38,203 @@ def measure(condition: Condition, peaks: Peaks) -> float | None:
 
 
 class FailureRules:
-    """Watches one block. A repeat of it is held to the level at which it first settled.
+    """Judges one pass of one loading, whose `key` is the same for each repeat.
 
-    `settled` and `suspects` last for the whole test; `key` is the same for each repeat.
+    `moving` are its axes that move. `varying` is its number of cycles if they differ from one
+    another. `suspects` lasts for the whole run, and names the loadings with a verdict against them.
     """
 
     def __init__(
         self,
-        rules: StopRules,
+        context: RunContext,
         moving: Mapping[Axis, Mode],
-        guard: Guard,
         *,
-        steady: bool,
-        settled: dict[str, dict[str, float]],
-        suspects: set[str],
         key: str,
+        varying: int | None,
+        suspects: set[str],
     ) -> None:
-        self._rules = rules
+        self._context = context
+        self._guard = context.guard
         self._moving = moving
-        self._guard = guard
-        self._fracture = guard.fracture.axes
-        self._steady = steady  # a taper's load and travel change by design
-        self._suspects = suspects
         self._key = key
-        self._settled: dict[str, float] | None = None
-        if any(
-            (rules.load_drop, rules.stiffness_drop, rules.position_growth, rules.rotation_growth)
-        ):
-            self._settled = settled[key] = settled.pop(key, {"cycles": 0})
-            if len(settled) > _REMEMBERED:
-                del settled[next(iter(settled))]
+        self._stride = varying and math.ceil(varying / _STATIONS)
+        self._suspects = suspects
+        self._visited: set[str] = set()
+        self._sighted, self._blind_reports = context.guard.now(), 0
 
     def judge(self, peaks: Peaks, cycles: int) -> Halt | None:
-        """Take the peaks of the last `cycles`.
+        """Take the peaks of the last `cycles`, which have just been counted.
 
-        They are noisy, so a verdict needs the one before it, in this block or at all, to agree.
+        They are noisy, so a verdict needs the one before it, of this loading or any, to agree.
         """
-        verdict = self._collapse(peaks) or self._condition(peaks) or self._change(peaks, cycles)
-        marks = {self._key, "the last"}
-        confirmed = bool(marks & self._suspects)
-        self._suspects -= marks
-        if verdict:
-            self._suspects |= marks
-        return verdict if confirmed else None
+        figures = self._figures(peaks)
+        self._mind_blindness(peaks)
+        found = {
+            "collapse": self._collapse(peaks),
+            "condition": self._condition(peaks),
+            "change": self._change(figures, cycles),
+        }
+        for kind, (judged, verdict) in found.items():
+            marks = {f"{kind} {self._key}", f"{kind} {_LATEST}"}
+            if verdict and marks & self._suspects:
+                return verdict
+            if verdict:
+                self._suspects |= marks
+            elif judged:
+                self._suspects -= marks
+        return None
 
-    def _collapse(self, peaks: Peaks) -> Halt | None:
+    def _collapse(self, peaks: Peaks) -> tuple[bool, Halt | None]:
+        sides = self._guard.fracture.axes
+        loads = {axis: peaks.get(CHANNELS[axis]["load"]) for axis in sides}
+        # One axis may yield so far that the other carries little. A broken specimen carries none.
+        if not all(
+            pair and max(map(abs, pair)) < max(0.1 * sides[axis].carried, sides[axis].noise)
+            for axis, pair in loads.items()
+        ):
+            return any(loads.values()), None
         for axis, mode in self._moving.items():
             load, travel = CHANNELS[axis]["load"], CHANNELS[axis]["position"]
-            if mode != "load" and load in peaks and travel in peaks:
+            if mode != "load" and travel in peaks:
                 ranges = (peaks[name][1] - peaks[name][0] for name in (load, travel))
-                if self._fracture[axis].has_collapsed(*ranges):
-                    return fractured(f"the range of {load} fell by over 90 %")
-        return None
+                if sides[axis].has_collapsed(*ranges):
+                    return True, fractured(f"the range of {load} fell by over 90 %")
+        return True, None
 
-    def _condition(self, peaks: Peaks) -> Halt | None:
-        for rule in self._rules.conditions:
+    def _condition(self, peaks: Peaks) -> tuple[bool, Halt | None]:
+        rules = [rule for rule in self._context.rules.conditions if self._guard.is_in_force(rule)]
+        for rule in rules:
             if (figure := measure(rule, peaks)) is not None:
-                return failed("condition", f"Stop rule met: {self._guard.explain(rule, figure)}.")
+                reason = f"Stop rule met: {self._guard.explain(rule, figure)}."
+                return True, failed("condition", reason)
+        return all(rule.channel in peaks for rule in rules), None
+
+    def _change(self, figures: Mapping[str, float], cycles: int) -> tuple[bool, Halt | None]:
+        settled = self._settled_level() if self._wanted() else None
+        if settled is None or self._is_settling(settled, figures, cycles):
+            return False, None
+        judged = False
+        for name, figure in figures.items():
+            if name not in settled:
+                settled[name] = figure
+            elif not name.startswith("drive:"):
+                judged = True
+                if verdict := self._compare(name, figures, settled):
+                    return True, verdict
+        return judged, None
+
+    def _settled_level(self) -> dict[str, float] | None:
+        progress, key = self._context.progress, self._key
+        if self._stride:
+            if progress.block_cycles % self._stride:
+                return None
+            key = f"{key}:{progress.block_cycles}"
+        levels = progress.settled
+        if key not in levels and len(levels) >= _REMEMBERED:
+            levels.popitem()  # the newest, so that the others are still there when they come again
+        settled = levels.setdefault(key, {"cycles": 0})
+        settling = self._context.rules.settling_cycles
+        if key not in self._visited and settled.get("until", 0) >= settling and len(settled) > 2:
+            # A short level has settled once the test has: its own cycles may take all the life.
+            settled["cycles"] = max(settled["cycles"], settling)
+        self._visited.add(key)
+        return settled
+
+    def _is_settling(
+        self, settled: dict[str, float], figures: Mapping[str, float], cycles: int
+    ) -> bool:
+        settling = self._context.rules.settling_cycles
+        if settled["cycles"] >= max(settling, 1):
+            return False
+        # The mean over the second half of the settling.
+        weight = cycles / (cycles + max(settled["cycles"] - settling / 2, 0))
+        for name, figure in figures.items():
+            mean = weight * figure + (1 - weight) * settled.get(name, figure)
+            settled[name] = float(f"{mean:.6g}")
+        settled["cycles"] += cycles
+        settled["until"] = self._context.progress.cycles
+        return True
+
+    def _compare(
+        self, name: str, figures: Mapping[str, float], settled: Mapping[str, float]
+    ) -> Halt | None:
+        rules, figure, was = self._context.rules, figures[name], settled[name]
+        kind, channel = name.split(":")
+        if kind in ("peak", "valley"):
+            allowed = rules.position_growth if channel == "position" else rules.rotation_growth
+            growth = figure - was if kind == "peak" else was - figure
+            if allowed and growth > allowed:
+                reason = f"The {kind} {channel} moved {growth:.3g} {UNITS[channel]} outward."
+                return failed("displacement_growth", reason)
+            return None
+        cause, allowed, what = {
+            "load": ("load_drop", rules.load_drop, f"range of {channel}"),
+            "tension": ("peak_drop", rules.peak_drop, "peak tension"),
+            "stiffness": ("stiffness_drop", rules.stiffness_drop, f"stiffness by {channel}"),
+        }[kind]
+        excuse = 1.0
+        if kind != "stiffness" and (drive := f"drive:{channel}") in settled:
+            # Load that is lost because the servo moves less is not the specimen's doing.
+            excuse = min(figures.get(drive, 0.0) / settled[drive], 1.0)
+            excuse = 1.0 if excuse > 0.98 else excuse
+        if allowed and was > 0 and figure < was * (1 - allowed) * excuse and excuse:
+            return failed(
+                cause, f"The {what} fell by {100 * (1 - figure / was):.1f} % after settling."
+            )
         return None
 
-    def _change(self, peaks: Peaks, cycles: int) -> Halt | None:
-        settled, rules = self._settled, self._rules
-        if settled is None:
-            return None
-        figures = self._figures(peaks)
-        if settled["cycles"] < max(rules.settling_cycles, 1):
-            # The mean over the second half of the settling.
-            late = settled["cycles"] - rules.settling_cycles / 2
-            weight = cycles / (cycles + max(late, 0))
-            for name, figure in figures.items():
-                settled[name] = weight * figure + (1 - weight) * settled.get(name, figure)
-            settled["cycles"] += cycles
-            return None
-        for name, figure in figures.items():
-            was = settled.setdefault(name, figure)
-            kind, channel = name.split(":")
-            if kind in ("load", "stiffness"):
-                allowed = rules.load_drop if kind == "load" else rules.stiffness_drop
-                if allowed and figure < was * (1 - allowed):
-                    what = f"range of {channel}" if kind == "load" else f"stiffness by {channel}"
-                    drop = 100 * (1 - figure / was)
-                    return failed(
-                        f"{kind}_drop", f"The {what} fell by {drop:.1f} % after settling."
-                    )
-            else:
-                allowed = rules.position_growth if channel == "position" else rules.rotation_growth
-                growth = figure - was if kind == "peak" else was - figure
-                if allowed and growth > allowed:
-                    reason = f"The {kind} {channel} moved {growth:.3g} {UNITS[channel]} outward."
-                    return failed("displacement_growth", reason)
-        return None
+    def _wanted(self) -> bool:
+        rules = self._context.rules
+        drops = rules.load_drop, rules.peak_drop, rules.stiffness_drop
+        return any((*drops, rules.position_growth, rules.rotation_growth))
 
     def _figures(self, peaks: Peaks) -> dict[str, float]:
-        figures = {}
-        least = 0.2 / (self._rules.stiffness_drop or 1.0) * (1 if self._steady else 3)
+        """The figures that the rules in force need, each named "kind:channel"."""
+        rules, figures = self._context.rules, {}
         spans = {channel: high - low for channel, (low, high) in peaks.items()}
-        for axis in self._fracture:
+        growths = {"axial": rules.position_growth, "torsion": rules.rotation_growth}
+        for axis, scales in self._guard.loader.scales.items():
             names = CHANNELS[axis]
-            if self._steady and (travel := names["position"]) in peaks:
+            load, travel = names["load"], names["position"]
+            if growths[axis] and travel in peaks:
                 figures[f"valley:{travel}"], figures[f"peak:{travel}"] = peaks[travel]
-            if axis in self._moving and names["load"] in spans:
-                load = spans[names["load"]]
-                if self._steady:
-                    figures[f"load:{names['load']}"] = load
-                for channel in (names["position"], names["strain"]):
-                    if spans.get(channel, 0.0) > least * _LEAST_RANGE[channel]:
-                        figures[f"stiffness:{channel}"] = load / spans[channel]
+            least = _LEAST_LOAD * scales["load"]
+            if axis not in self._moving or spans.get(load, 0.0) <= 0:
+                continue
+            known = self._context.progress.settled.get(self._key, {})
+            if spans[load] < least and not any(name.endswith(load) for name in known):
+                continue
+            if rules.load_drop:
+                figures[f"load:{load}"] = spans[load]
+            if rules.peak_drop and axis == "axial":
+                figures[f"tension:{load}"] = peaks[load][1]
+            drive = travel if self._moving[axis] == "load" else names[self._moving[axis]]
+            if (rules.load_drop or rules.peak_drop) and spans.get(drive):
+                figures[f"drive:{load}"] = spans[drive]
+            for channel in (travel, names["strain"]) if rules.stiffness_drop else ():
+                if (
+                    spans.get(channel, 0.0)
+                    > 0.2 / (rules.stiffness_drop or 1) * _LEAST_RANGE[channel]
+                ):
+                    figures[f"stiffness:{channel}"] = spans[load] / spans[channel]
         return figures
+
+    def _mind_blindness(self, peaks: Peaks) -> None:
+        """A rule that has no peaks to go by must not be off in silence."""
+        rules, now = self._context.rules, self._guard.now()
+        needed = {rule.channel for rule in rules.conditions if rule.measure != "value"}
+        if rules.load_drop or rules.peak_drop or rules.stiffness_drop:
+            needed |= {CHANNELS[axis]["load"] for axis in self._moving}
+        needed |= {"position"} if rules.position_growth else set()
+        needed |= {"rotation"} if rules.rotation_growth else set()
+        missing = sorted(needed - peaks.keys())
+        self._blind_reports += 1
+        if not missing:
+            self._sighted, self._blind_reports = now, 0
+        elif now - self._sighted > _BLIND and self._blind_reports > 3:
+            self._sighted = math.inf  # said once, until it sees again
+            message = (
+                f"The peaks of {' and '.join(missing)} are not known well enough, so the stop "
+                "rules that need them are not being judged. Limits and fracture still are."
+            )
+            self._guard.alarm("warning", "rules", message)

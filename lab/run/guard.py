@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from lab.channels import CHANNELS, LOCAL_STRAIN, UNITS, Axis, Mode
+from lab.channels import CHANNELS, LOCAL_STRAIN, UNITS
 from lab.events import (
     Activity,
     ActivityChanged,
@@ -24,6 +24,7 @@ from lab.run.controls import Controls
 from lab.run.fracture import FractureDetector
 from lab.run.halt import Halt, Urgency, failed, stopped
 from lab.run.loading import Loader
+from lab.run.thresholds import ANYTHING, Thresholds
 from lab.run.trace import Array, Trace
 
 log = logging.getLogger(__name__)
@@ -31,7 +32,6 @@ log = logging.getLogger(__name__)
 GAP = 1.0  # s with no reading of any channel, from which the record says so
 _STATUS_EVERY = 0.25  # s
 _TRAVEL = ("position", "rotation")
-_ANYTHING = (-math.inf, math.inf)
 _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "fault": logging.ERROR}
 
 
@@ -63,9 +63,8 @@ class Guard:
         self._controls = controls
         self._emit = emit
         self._batch = 0.1 if rig.real_time else 0.5
-        self._limits: dict[str, tuple[float, float]] = {}
-        self._failures: Sequence[Condition] = ()
-        self._until: Sequence[Condition] = ()
+        self._thresholds = Thresholds()
+        self.machine_channels = [c for names in CHANNELS.values() for c in names.values()]
         self._next_batch = self._next_status = start
         self._last_reading = math.inf
         self._gaps: list[tuple[float, float]] = []
@@ -116,19 +115,46 @@ class Guard:
 
     def set_rules(self, rules: StopRules, rig_limits: Mapping[str, tuple[float, float]]) -> None:
         """Guard by these from now on. Of two limits on a channel, the tighter holds."""
-        limits = dict(rig_limits)
-        for channel, (low, high) in rules.limits.items():
-            rig_low, rig_high = limits.get(channel, _ANYTHING)
-            limits[channel] = max(low, rig_low), min(high, rig_high)
-        self._limits = limits
-        self._failures = [rule for rule in rules.conditions if rule.measure == "value"]
+        self._thresholds.set_rules(rules, rig_limits)
         self._set_thresholds()
 
     def look_for(self, until: Sequence[Condition]) -> None:
         """Set the conditions that end the present block."""
         self.met = None
-        self._until = [condition for condition in until if condition.measure == "value"]
+        self._thresholds.until = [condition for condition in until if condition.measure == "value"]
         self._set_thresholds()
+
+    def begin_work(self, targets: Mapping[str, float] | None = None) -> None:
+        """A block loads the specimen, so rules on the least load may hold. A ramp has `targets`."""
+        self._thresholds.set_work(targets or {})
+        self._wake_rules()
+        self._set_thresholds()
+
+    def end_work(self) -> None:
+        """The specimen may be unloaded, so rules on the least load do not hold."""
+        self._thresholds.set_work(None)
+        self._set_thresholds()
+
+    def is_in_force(self, rule: Condition) -> bool:
+        """Whether a failure rule holds at present."""
+        return self._thresholds.is_in_force(rule)
+
+    def ease_limits(self) -> None:
+        """Let the channels be where they are and a little further, until `restore_limits`."""
+        read = self.loader.sampler.read
+        limited = [c for c in self._channels_in_reach() if self._thresholds.limits(c) != ANYTHING]
+        self._thresholds.ease({channel: read(channel) for channel in limited})
+        self._set_thresholds()
+
+    def restore_limits(self, readings: Mapping[str, float]) -> str:
+        """Go by the true limits again, unless `readings` are past one: then say which, in words."""
+        eased = self._thresholds.ease
+        eased({})
+        passed = next(filter(None, (self._passed_limit(*one) for one in readings.items())), "")
+        if passed:
+            eased(readings)
+        self._set_thresholds()
+        return passed
 
     def wait(self, seconds: float, unless: Callable[[], object] | None = None) -> None:
         """Take readings under guard for this long, or until `unless()`."""
@@ -154,6 +180,7 @@ class Guard:
             self._next_status = now + _STATUS_EVERY
             self.loader.routine_check()
             self.report_gaps()
+            self._wake_rules()
             for chore in self.chores:
                 chore()
 
@@ -201,13 +228,13 @@ class Guard:
         ongoing = stop > self._last_reading and self.now() - self._last_reading > GAP
         return ongoing or any(begin < stop and start < end for begin, end in self._gaps)
 
-    def average(self, since: float) -> dict[str, float]:
-        """Each channel's mean over a hold that began at `since`, of three readings at least."""
+    def average(self, since: float, *, fewest: int = 3) -> dict[str, float]:
+        """Each channel's mean over a hold that began at `since`, of `fewest` readings or more."""
         sampler, means = self.loader.sampler, {}
         for channel in self._channels_in_reach():
             trace = self.traces[channel]
             give_up = self.now() + GAP
-            while len(values := trace.since(since)) < 3 and self.now() < give_up:
+            while len(values := trace.since(since)) < fewest and self.now() < give_up:
                 if sampler.dense:
                     self.poll()
                 else:
@@ -253,18 +280,18 @@ class Guard:
         return f"{what} {'rose' if above else 'fell'} to {level:.5g} {unit}"
 
     def _channels_in_reach(self) -> list[str]:
-        lost: list[Axis] = [axis for axis in CHANNELS if axis not in self.loader.scales]
-        gone: list[dict[Mode, str]] = [CHANNELS[axis] for axis in lost]
+        gone = [names for axis, names in CHANNELS.items() if axis not in self.loader.scales]
         skipped = {LOCAL_STRAIN, *(name for names in gone for name in names.values())}
         return [channel for channel in self.traces if channel not in skipped]
 
     def _set_thresholds(self) -> None:
         for channel, trace in self.traces.items():
-            trace.low, trace.high = self._limits.get(channel, _ANYTHING)
-            for condition in (*self._failures, *self._until):
-                if condition.channel == channel:
-                    trace.low = max(trace.low, condition.below)
-                    trace.high = min(trace.high, condition.above)
+            trace.low, trace.high = self._thresholds.quiet_span(channel)
+
+    def _wake_rules(self) -> None:
+        latest = {name: (trace.latest, 8 * trace.noise) for name, trace in self.traces.items()}
+        if self._thresholds.wake(latest):
+            self._set_thresholds()
 
     def _note_reading(self, first: float, last: float) -> None:
         before, self._last_reading = self._last_reading, last
@@ -274,23 +301,23 @@ class Guard:
 
     def _judge(self, channel: str, value: float) -> None:
         self._check_limit(channel, value)
-        for rule in self._failures:
-            if rule.channel == channel and rule.met_by(value) and not self.halts:
+        for rule in self._thresholds.failures():
+            if rule.channel == channel and rule.met_by(value):
                 self.check_hydraulics()
                 self.halt(failed("condition", f"Stop rule met: {self.explain(rule, value)}."))
-        for condition in self._until:
+        for condition in self._thresholds.until:
             if condition.channel == channel and condition.met_by(value):
                 self.met = condition
 
+    def _passed_limit(self, channel: str, value: float) -> str:
+        low, high = self._thresholds.limits(channel)
+        if low <= value <= high:
+            return ""
+        unit, limit = self.units[channel], low if value < low else high
+        return f"Software limit: {channel} reached {value:.5g} {unit}, past {limit:.5g} {unit}."
+
     def _check_limit(self, channel: str, value: float) -> None:
-        low, high = self._limits.get(channel, _ANYTHING)
-        if low <= value <= high or self.holding:
-            return
-        unit = self.units[channel]
-        reason = (
-            f"Software limit: {channel} reached {value:.5g} {unit}, past "
-            f"{low if value < low else high:.5g} {unit}."
-        )
-        self.fracture.check_at_limit(channel)
-        urgency = Urgency.HOLD_POSITION if channel in _TRAVEL else Urgency.UNLOAD
-        self.halt(stopped("limit", reason, urgency))
+        if not self.holding and (reason := self._passed_limit(channel, value)):
+            self.fracture.check_at_limit(channel)
+            urgency = Urgency.HOLD_POSITION if channel in _TRAVEL else Urgency.UNLOAD
+            self.halt(stopped("limit", reason, urgency))

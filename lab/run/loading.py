@@ -71,7 +71,7 @@ class Loader(Protocol):
     def take_over(self, context: "RunContext", earlier: "EarlierRun", *, trusted: bool) -> None:
         """Stop what an interrupted run left moving, and count its cycles if they are `trusted`."""
 
-    def begin(self) -> None:
+    def begin(self, context: "RunContext") -> None:
         """Make ready to move, leaving the specimen as it is."""
 
     def ramp(
@@ -90,7 +90,7 @@ class Loader(Protocol):
         """Take every axis gently to zero load."""
 
     def cycle(self, context: "RunContext", step: Cycling, cycles: int | None, judge: Judge) -> None:
-        """From rest at the means, run up to `cycles` more of the block, and return at rest.
+        """From rest, run up to `cycles` more of the block, and return at rest.
 
         Each goes to `context.count_cycles` and then to `judge`. It returns early, after a whole
         cycle, once `judge` says so or `context.cut_short()`.

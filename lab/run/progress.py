@@ -10,6 +10,8 @@ from lab.channels import Axis, Mode
 
 @dataclass
 class ArmedAxis:
+    """What one generator was told, by which a resume knows it again."""
+
     channel: int
     frequency: float
     ratio: float  # of its frequency to the counting axis's
@@ -44,16 +46,21 @@ class Armed:
 
 @dataclass
 class Progress:
+    """`block` is the index of the present step, in the order run."""
+
     block: int = 0
     block_open: bool = False
     block_cycles: int = 0
     held: float = 0.0  # s of the present hold that are done
+    point: int = 0  # of the present history, the next to go to
     cycles: int = 0
     lead_in: int = 0
     captures: int = 0
     steered: bool = False  # a script chooses blocks beyond the program's own
     datum: dict[str, float] | None = None
     levels: dict[Axis, tuple[Mode, float]] = field(default_factory=dict)  # as the block began
+    loads: dict[Axis, float] = field(default_factory=dict)  # there, where load is not controlled
+    reached: dict[Axis, list[float]] = field(default_factory=dict)  # a stopped ramp's level, load
     settled: dict[str, dict[str, float]] = field(default_factory=dict)  # for the failure rules
     carried: dict[Axis, list[float]] = field(default_factory=dict)  # largest load, and travel
     les: dict[str, Any] | None = None
@@ -61,14 +68,18 @@ class Progress:
     card: dict[str, Any] | None = None  # whatever the card needs in order to resume
 
     def next_block(self) -> None:
+        """Move on to the start of the next step."""
         self.block += 1
+        self.point, self.reached = 0, {}
         self.block_open, self.block_cycles, self.held = False, 0, 0.0
 
     def to_state(self) -> dict[str, Any]:
+        """As plain JSON, for a checkpoint."""
         return asdict(self)
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Progress":
+        """From a checkpoint of this or an earlier version."""
         progress = cls(**state)
         progress.levels = {axis: (mode, value) for axis, (mode, value) in progress.levels.items()}
         if armed := state["armed"]:

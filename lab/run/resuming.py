@@ -1,13 +1,13 @@
-"""Picking a test up from its session, and from what the controller counted meanwhile."""
+"""Picking a test up from its session."""
 
 import os
 from dataclasses import dataclass
 from datetime import datetime
 
 from lab.errors import InputError
-from lab.events import Capture
-from lab.program import Program, parse_program
-from lab.rig import Rig
+from lab.events import Amended, Capture, Event, Started, Status, Stopped
+from lab.program import Frame, Program, parse_program
+from lab.rig import Rig, parse_rig
 from lab.run.progress import Progress
 from lab.session import Session
 
@@ -18,7 +18,6 @@ LOST_WITH_TAIL = (
 _ENDED = {
     "finished": "this test has finished",
     "failed": "this test's specimen has failed",
-    "imported": "this is an imported recording",
 }
 
 
@@ -34,11 +33,14 @@ class EarlierRun:
     duration: float
     reference: Capture | None
     log_is_cut: bool
+    status: Status
+    recording: bool
+    just_amended: bool  # since its last run
+    rig_text: str
 
-    @property
-    def place(self) -> Progress:
-        """The former name of `progress`."""
-        return self.progress
+    def frame(self) -> Frame:
+        """What the rig of the latest run can do."""
+        return parse_rig(self.rig_text, source="the session's rig").frame
 
     def start_time(self, rig: Rig) -> float:
         """The test's clock runs on through the gap."""
@@ -47,13 +49,31 @@ class EarlierRun:
 
 
 def read_earlier(path: str | os.PathLike[str], program: Program | None) -> EarlierRun:
+    """The test in a session, or an InputError unless it can go on, and under `program` if given."""
+    earlier = read_session(path)
+    if earlier.recording:
+        raise InputError(f"{path}: this test is running now. Stop it before resuming it.")
+    if earlier.status in _ENDED and not (earlier.status == "finished" and earlier.just_amended):
+        raise InputError(
+            f"{path}: {_ENDED[earlier.status]}, so there is nothing to resume. Start a new one "
+            "with `biaxlab run`."
+        )
+    if program is not None and program.fingerprint() != earlier.program.fingerprint():
+        raise InputError(
+            f"{path}: it was recorded with another program ({earlier.program.name!r}). A test "
+            "goes on only with its own: leave the program out, or change the test's loads, limits "
+            "or length by `biaxlab amend` first."
+        )
+    return earlier
+
+
+def read_session(path: str | os.PathLike[str]) -> EarlierRun:
+    """The test in a session, whatever its state, with the program that is now in force."""
     with Session(path) as session:
-        if session.recording:
-            raise InputError(f"{path}: this test is running now. Stop it before resuming it.")
-        if session.status in _ENDED:
+        if session.status == "imported":
             raise InputError(
-                f"{path}: {_ENDED[session.status]}, so there is nothing to resume. Start a new "
-                "one with `biaxlab run`."
+                f"{path}: this is an imported recording, so there is nothing to resume or amend. "
+                "Start a new test with `biaxlab run`."
             )
         if not session.started.program:
             why = "the file has been cut short" if session.damage else "no test was begun in it"
@@ -61,12 +81,7 @@ def read_earlier(path: str | os.PathLike[str], program: Program | None) -> Earli
                 f"{path}: it holds no program, as {why}. Start the test again with "
                 "`biaxlab run` and a new file name."
             )
-        stored = parse_program(session.started.program, source=f"the program in {path}")
-        if program is not None and program.fingerprint() != stored.fingerprint():
-            raise InputError(
-                f"{path}: it was recorded with another program ({stored.name!r}). A test goes "
-                "on only with its own: leave the program out, or start a new session."
-            )
+        stored = parse_program(session.program_text, source=f"the program in {path}")
         progress = Progress.from_state(session.checkpoint) if session.checkpoint else Progress()
         _catch_up(progress, session)
         progress.lead_in = max(progress.lead_in, session.lead_in_cycles)
@@ -74,6 +89,7 @@ def read_earlier(path: str | os.PathLike[str], program: Program | None) -> Earli
         references = [record.index for record in session.captures if record.reference]
         if not references:
             progress.les = None
+        milestones: list[Event] = session.events_of(Started, Stopped, Amended)
         return EarlierRun(
             program=stored,
             progress=progress,
@@ -83,6 +99,10 @@ def read_earlier(path: str | os.PathLike[str], program: Program | None) -> Earli
             duration=session.duration,
             reference=session.capture(references[-1]) if references else None,
             log_is_cut=session.log_is_cut,
+            status=session.status,
+            recording=session.recording,
+            just_amended=isinstance(milestones[-1], Amended),
+            rig_text=[event.rig for event in milestones if isinstance(event, Started)][-1],
         )
 
 

@@ -1,11 +1,13 @@
 """A program on a rig, into a session: the object that scripts, the command and the GUI hold."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import NDArray
 
@@ -14,9 +16,13 @@ from lab.channels import LOCAL_STRAIN, UNITS
 from lab.errors import InputError
 from lab.events import Capture, Cycle, Started, State, StateChanged, Stopped, Subscriber
 from lab.les import Station
+from lab.notify import listeners_for
 from lab.program import Program, check_step, load_program, plan
 from lab.program.steps import Step
 from lab.rig import Rig, RigFile, load_rig, open_rig
+from lab.rig.laboratory import describe_laboratory, overdue
+from lab.run.amending import Amendment, Changes, propose, receiving_amendments, require_confirmation
+from lab.run.awake import staying_awake
 from lab.run.context import RunContext
 from lab.run.controls import Controls
 from lab.run.guard import Guard
@@ -31,9 +37,13 @@ from lab.run.resuming import (
 )
 from lab.run.scheduler import Scheduler
 from lab.run.signals import on_interrupt
-from lab.run.stream import EventStream
-from lab.run.summary import summarise
+from lab.run.stream import EventStream, own_copy
+from lab.run.summary import StartSummary, summarise
+from lab.run.thresholds import tighter_limits
 from lab.session import Recorder, RecordingError
+
+if TYPE_CHECKING:
+    from lab.rig.truth import TruthFile
 
 Chooser = Callable[["Run"], Any]
 RigSource = str | os.PathLike[str] | RigFile | Rig
@@ -44,7 +54,8 @@ class Run:
 
     `choose` is asked for a further block whenever the blocks so far are done, until it returns
     None. `les=True` takes an LES reference even if the program has no captures, for `capture_now`.
-    `speed` holds a rig simulated in process to that many times real time.
+    `speed` holds a rig simulated in process to that many times real time, and `truth` names an
+    .npz file for what its specimen really saw. `program` and `plan` follow any amendments.
     The methods that steer a run may be called from any thread.
     """
 
@@ -60,6 +71,7 @@ class Run:
         choose: Chooser | None = None,
         les: bool = False,
         speed: float | None = None,
+        truth: str | os.PathLike[str] | None = None,
     ) -> None:
         if Path(out).exists():
             raise InputError(
@@ -73,7 +85,7 @@ class Run:
             )
         source = "program" if isinstance(program, Program) else str(program)
         program = program if isinstance(program, Program) else load_program(program)
-        self._prepare(program, source, rig, out, choose, les, speed)
+        self._prepare(program, source, rig, out, choose, les, speed, truth)
 
     @classmethod
     def resume(
@@ -85,6 +97,7 @@ class Run:
         choose: Chooser | None = None,
         ignore_counter: bool = False,
         speed: float | None = None,
+        truth: str | os.PathLike[str] | None = None,
     ) -> Self:
         """Go on with a stopped or interrupted test. A `program`, if given, must be its own.
 
@@ -101,20 +114,31 @@ class Run:
             )
         run._ignore_counter = ignore_counter
         les = earlier.reference is not None
-        run._prepare(earlier.program, str(session), rig, session, choose, les, speed)
+        run._prepare(earlier.program, str(session), rig, session, choose, les, speed, truth)
         return run
 
     @property
     def state(self) -> State:
+        """From "ready" to "ended"; see `lab.events.State`."""
         return self._controls.state
 
     @property
     def cycles(self) -> int:
+        """How many have been counted in the whole test."""
         return self._progress.cycles
 
     @property
     def last_cycle(self) -> Cycle | None:
-        return self._scheduler.context.last_cycle if self._scheduler else None
+        """The latest that this run has counted."""
+        cycle = self._scheduler and self._scheduler.context.last_cycle
+        return own_copy(cycle) if cycle else None
+
+    @property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """Each channel's (lowest, highest) software limit, of the program and the rig together."""
+        rules = self.program.stop_rules
+        always = tighter_limits(self.rig.file.frame.limits, rules.limits)
+        return tighter_limits(always, rules.working_limits)
 
     @property
     def reference(self) -> Capture | None:
@@ -130,7 +154,45 @@ class Run:
 
     def summary(self) -> str:
         """What is about to happen, for the person who confirms it."""
-        return summarise(self.plan, self.rig.file, self.out, self._progress, self._notes)
+        return str(self.start_summary())
+
+    def start_summary(self) -> StartSummary:
+        """The same in parts, with the limits and what the machine read when the run was made."""
+        file = self.rig.file
+        lasting = self.plan.estimated_duration_s or 0.0
+        return summarise(
+            self.plan,
+            self.program.specimen,
+            file,
+            self.out,
+            self._progress,
+            notes=[*self.cautions, *self._notes, *overdue(file.calibrations, lasting=lasting)],
+            readings=self._readings,
+            limits=self.limits,
+        )
+
+    def check_amendment(self, changes: Changes | Amendment) -> Amendment:
+        """What `changes` would do to this test, or an InputError. Nothing is changed.
+
+        `changes` is a whole program, its file, or keys and values such as
+        {"axial.amplitude": "4 kN", "limits.force": "12 kN"}; None removes a key.
+        """
+        if self.state in ("stopping", "ended"):
+            raise InputError("This run has ended. Amend its session instead, and resume that.")
+        return propose(self.program, changes, self._progress, self.rig.file.frame)
+
+    def amend(self, changes: Changes | Amendment, *, confirmed: bool = False) -> Amendment:
+        """Check `changes`, and go by them from the end of the present cycle. Returns them.
+
+        The `Amended` event says when they have taken effect.
+        """
+        with self._amending:
+            amendment = self.check_amendment(changes)
+            require_confirmation(confirmed)
+            self.plan = plan(amendment.program, self.rig.file.frame, from_step=amendment.block)
+            self.program = amendment.program
+            self._controls.amendments.append(amendment)
+        return amendment
 
     def subscribe(self, subscriber: Subscriber) -> None:
         """Call this with every event. If it raises, the test stops safely and `execute` raises."""
@@ -139,10 +201,14 @@ class Run:
         self._subscribers.append(subscriber)
 
     def pause(self) -> None:
-        """End the cycle and rest at the mean, or stop a ramp where it is; still under guard."""
+        """End the cycle and rest at the mean, or stop a ramp where it is; still under guard.
+
+        The `Paused` event says what load the specimen then holds.
+        """
         self._controls.pause = True
 
     def unpause(self) -> None:
+        """Go on after `pause`."""
         self._controls.pause = False
 
     def capture_now(self) -> None:
@@ -173,6 +239,8 @@ class Run:
         """
         if self.state != "ready":
             raise RuntimeError("A Run executes once. Use Run.resume to go on with its session.")
+        if self.cautions and not confirmed:
+            raise InputError(f"{' '.join(self.cautions)} Then pass confirmed=True.")
         if self.rig.file.confirm and not confirmed:
             raise InputError(
                 f"{self.rig.file.source}: confirm: this rig asks for confirmation before it moves. "
@@ -204,11 +272,14 @@ class Run:
         choose: Chooser | None,
         les: bool,
         speed: float | None,
+        truth: str | os.PathLike[str] | None,
     ) -> None:
-        self.program = program
+        file = rig.file if isinstance(rig, Rig) else load_rig(rig)
+        self.program = self._first_program = program = program.on(file.frame)
         self.out = Path(out)
         self.result: Stopped | None = None
         self._choose = choose
+        self._own_rig = not isinstance(rig, Rig)
         self._progress = (
             self._earlier.progress if self._earlier else Progress(steered=choose is not None)
         )
@@ -218,8 +289,9 @@ class Run:
         self._station: Station | None = None
         self._error: BaseException | None = None
         self._notes: list[str] = []
-        file = rig.file if isinstance(rig, Rig) else load_rig(rig)
-        self.plan = plan(program, file.frame, source=source)
+        self._amending = threading.Lock()
+        self.plan = plan(program, file.frame, source=source, from_step=self._progress.block)
+        self._subscribers += listeners_for(file)
         if self._earlier and self._earlier.simulated != file.is_simulated:
             kinds = ("real", "simulated")
             raise InputError(
@@ -238,7 +310,17 @@ class Run:
                 plan(program, self._frame, source=source)
             if les or program.uses_les:
                 self._station = self._open_station()
+            self.cautions = self.rig.cautions()  # for the operator to confirm
+            self._readings = self.rig.readings()
+            self._truth = self._truth_file(truth) if truth else None
             self._open = opening.pop_all()
+
+    def _truth_file(self, path: str | os.PathLike[str]) -> "TruthFile":
+        from lab.rig.truth import TruthFile  # it loads the simulators, which takes seconds
+
+        if Path(path).resolve() == self.out.resolve():
+            raise InputError(f"{path}: this is the session. Give `truth` a file of its own.")
+        return TruthFile(path, self.rig, extend=self._earlier is not None)
 
     def _open_station(self) -> Station:
         settings = self.program.les
@@ -264,42 +346,56 @@ class Run:
                     "this test's, resume with --ignore-counter."
                 )
             self._notes.append("Cycles run since the interruption cannot be counted.")
-        if self._earlier and rig.in_process:
+        if self._earlier and rig.in_process and self._own_rig:
             self._notes.append("The simulated specimen starts anew, undamaged.")
         rig.require_ready(cycling=self._trust_counters, ramping=self._earlier is not None)
 
     def _record(self) -> Stopped:
-        earlier, rig, program = self._earlier, self.rig, self.program
-        if earlier:
-            recorder = Recorder.reopen(self.out)
-            started = self._started(earlier.start_time(rig))
-        else:
-            started = self._started(0.0)
-            recorder = Recorder(self.out, started)
-        stream = self._stream = EventStream(
-            recorder, self._subscribers, self._controls.halts.append, threaded=rig.real_time
-        )
-        try:
+        earlier, rig = self._earlier, self.rig
+        started = self._started(earlier.start_time(rig) if earlier else 0.0)
+        with ExitStack() as running:
+            recorder = Recorder.reopen(self.out) if earlier else Recorder(self.out, started)
+            running.callback(self._close_recorder, recorder)
+            if self._truth:
+                running.enter_context(self._truth.recording(started.time))
+            stream = self._stream = EventStream(
+                recorder, self._subscribers, self._controls.halts.append, threaded=rig.real_time
+            )
+            running.callback(stream.close)
             guard = Guard(rig, self._controls, stream.emit, start=started.time)
             guard.attach(open_loader(rig, guard))
-            context = RunContext(program, rig, self._controls, stream, self._progress, guard)
-            scheduler = self._scheduler = Scheduler(context, self._station)
-            (stream.emit if earlier else stream.publish)(started)
-            self.result = scheduler.run(
-                self._next_steps if self._choose else None,
-                earlier,
-                trust_counters=self._trust_counters,
+            context = RunContext(
+                self._first_program, rig, self._controls, stream, self._progress, guard
             )
-        finally:
-            stream.close()
-            # Where the disk has failed, that is the run's recorded reason already.
-            with suppress(RecordingError):
-                recorder.close()
+            scheduler = self._scheduler = Scheduler(context, self._station, earlier)
+            (stream.emit if earlier else stream.publish)(started)
+            running.enter_context(receiving_amendments(self.out, self._amend_for_another))
+            if rig.real_time:
+                guard.chores.append(partial(self._warn, running.enter_context(staying_awake())))
+            self.result = scheduler.run(
+                self._next_steps if self._choose else None, trust_counters=self._trust_counters
+            )
         self._error = self._error or scheduler.error or stream.error
         return self.result
 
+    def _close_recorder(self, recorder: Recorder) -> None:
+        # Where the disk has failed, that is the run's recorded reason already.
+        with suppress(RecordingError):
+            recorder.close()
+        self.out = recorder.path  # a record that was moved away is saved again
+
+    def _warn(self, warnings: list[str]) -> None:
+        assert self._scheduler
+        if warnings and not self.rig.in_process:
+            self._scheduler.context.guard.alarm("warning", "computer", warnings.pop())
+
+    def _amend_for_another(self, fingerprint: str, program: Program) -> None:
+        if fingerprint != self.program.fingerprint():
+            raise InputError("the test has been amended since that was checked. Try again.")
+        self.amend(program, confirmed=True)
+
     def _started(self, time: float) -> Started:
-        program, file = self.program, self.rig.file
+        program, file = self._first_program, self.rig.file
         local = {LOCAL_STRAIN: UNITS[LOCAL_STRAIN]} if program.les.extensometer else {}
         endless = self._progress.steered
         return Started(
@@ -316,6 +412,11 @@ class Run:
             material=program.material.describe() if program.material else {},
             planned_cycles=None if endless else self.plan.cycles,
             planned_duration=None if endless else self.plan.duration_s,
+            rates=dict.fromkeys(self.rig.channels, rate)
+            if (rate := file.frame.sample_rate)
+            else {},
+            record=program.record.describe(),
+            laboratory=describe_laboratory(file.laboratory, file.calibrations),
         )
 
     def _next_steps(self) -> Iterable[Step] | None:
@@ -352,9 +453,14 @@ def run_program(
     subscribers: Iterable[Subscriber] = (),
     choose: Chooser | None = None,
     confirmed: bool = False,
+    truth: str | os.PathLike[str] | None = None,
 ) -> Stopped:
-    """Run a program to its end and record it in `out`. `Run` offers more control."""
-    with Run(program, rig, out, choose=choose) as run:
+    """Run a program, or its file, to its end, and return the `Stopped` event.
+
+    `rig` is a rig file, an open rig, "sim" or "sim-daq", and `out` the session to create. Each of
+    `subscribers` is called with every event. See `Run` for the rest, and for more control.
+    """
+    with Run(program, rig, out, choose=choose, truth=truth) as run:
         for subscriber in subscribers:
             run.subscribe(subscriber)
         return run.execute(confirmed=confirmed)

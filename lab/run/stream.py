@@ -8,6 +8,8 @@ import queue
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -16,10 +18,23 @@ from lab.run.halt import Halt, as_halt, stopped
 from lab.session import Recorder, RecordingError
 
 _BACKLOG = 2000  # events
+_Event = TypeVar("_Event", bound=Event)
 _Result = TypeVar("_Result")
 
 
+def own_copy(event: _Event) -> _Event:
+    """A copy that shares nothing changeable with the event, for code that is not the run's."""
+    if isinstance(event, Samples):
+        channels = {name: (t.copy(), v.copy()) for name, (t, v) in event.channels.items()}
+        return replace(event, channels=channels)
+    if isinstance(event, Cycle):
+        return replace(event, peaks=dict(event.peaks))
+    return deepcopy(event)
+
+
 class EventStream:
+    """Calls `request_halt` if the recorder or a subscriber fails. `error` is a subscriber's."""
+
     def __init__(
         self,
         recorder: Recorder,
@@ -39,6 +54,7 @@ class EventStream:
             self._thread.start()
 
     def emit(self, event: Event) -> None:
+        """To the recorder, and then to the subscribers."""
         self._record(partial(self._recorder, event))
         self.publish(event)
 
@@ -73,6 +89,7 @@ class EventStream:
         return result
 
     def close(self) -> None:
+        """Return once the subscribers have had every event."""
         if self._thread is not None:
             self._jobs.put(None)
             self._thread.join()
@@ -90,7 +107,7 @@ class EventStream:
     def _deliver(self, event: Event) -> None:
         for subscriber in self._subscribers:
             try:
-                subscriber(event)
+                subscriber(own_copy(event))
             except BaseException as error:
                 self._subscribers = [s for s in self._subscribers if s is not subscriber]
                 self._blame(error)

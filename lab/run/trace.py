@@ -25,6 +25,7 @@ class Trace:
         self.latest_time, self.latest = -math.inf, math.nan
         self.noise = 0.0  # rms, as measured at rest
         self._noise_weight = 0
+        self._least, self._most, self._swept, self._sweep_count = math.inf, -math.inf, 0, 0
         self._times, self._values, self._trips = np.empty((3, 4 * _REMEMBERED))
         self._first = self._handed_over = self._end = 0
 
@@ -55,6 +56,7 @@ class Trace:
     def forget(self, needed_from: float) -> None:
         """Let go of old readings before this time."""
         if len(self) > 2 * _REMEMBERED:
+            self._sweep()
             needed = self._span(min(needed_from, self.latest_time - _REMEMBERED_TIME)).start
             needed = max(needed, self._end - _MOST_KEPT)
             self._first = max(self._first, min(self._handed_over - _REMEMBERED, needed))
@@ -89,11 +91,34 @@ class Trace:
     def learn_noise(self, since: float) -> None:
         """Refine `noise` from the readings since a time, which were taken at rest."""
         steps = np.diff(self.since(since))
-        if len(steps) > 2:
+        if len(steps) > 1:
             old, new = self._noise_weight, min(len(steps), 50)
             variance = float(steps @ steps) / len(steps) / 2
             self.noise = math.sqrt((old * self.noise**2 + new * variance) / (old + new))
             self._noise_weight = min(old + new, 100)
+
+    def restart_extremes(self) -> None:
+        """Let `extremes` go by the readings from now on."""
+        self._least, self._most, self._sweep_count = math.inf, -math.inf, 0
+        self._swept = self._end
+
+    def extremes(self) -> tuple[float, float]:
+        """The lowest and highest reading, each less what noise adds to the extreme of so many."""
+        self._sweep()
+        allowance = self.noise * math.sqrt(2 * math.log(max(self._sweep_count, 2)))
+        return self._least + allowance, self._most - allowance
+
+    def is_still(self) -> bool:
+        """Whether `extremes` differ by no more than noise."""
+        least, most = self.extremes()
+        return most - least < 4 * self.noise
+
+    def _sweep(self) -> None:
+        values, self._swept = self._values[self._swept : self._end], self._end
+        if len(values):
+            self._least = min(self._least, float(values.min()))
+            self._most = max(self._most, float(values.max()))
+            self._sweep_count += len(values)
 
     def _span(self, start: float, stop: float = math.inf) -> slice:
         times = self._times[self._first : self._end]
@@ -106,4 +131,5 @@ class Trace:
         rows[:, : len(self)] = self._times[kept], self._values[kept], self._trips[kept]
         self._times, self._values, self._trips = rows
         self._handed_over -= self._first
+        self._swept -= self._first
         self._first, self._end = 0, len(self)

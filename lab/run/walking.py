@@ -1,10 +1,8 @@
-"""Cycles made of ramps: one with stops for the LES, and those of a peak-valley history.
-
-No evidenced command holds the cyclic generator part-way, so a cycle with captures is walked.
-"""
+"""Cycles made of ramps: those with captures or corners, the laps of a repeat, and histories."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from lab.channels import AXES, Axis
 from lab.program.steps import Cycling, History, Level
@@ -18,98 +16,175 @@ _ROUND = 24  # ramps to a cycle, where the load path is not a straight line
 def stops(
     step: Cycling, done: int, points: Sequence[float]
 ) -> list[tuple[float, dict[Axis, Level]]]:
-    """The shares of the cycle to ramp through, with the levels there."""
+    """The shares of the cycle to ramp through after `done` cycles, with the levels there."""
     moving = in_order(step)
     shares = {0.0, 1.0, *points}
-    for _, _, ratio, lag in moving:
+    for _, side, ratio, lag in moving:
         begin = ratio * done - lag
-        turning = range(math.ceil(2 * begin - 0.5), math.floor(2 * (begin + ratio) - 0.5) + 1)
-        shares.update((0.25 + half / 2 - begin) / ratio for half in turning)
-        if ratio != 1 or lag % 0.5:
+        corners = [at for at, _ in side.corners] or [0.25, 0.75]
+        turns = range(math.floor(begin), math.ceil(begin + ratio) + 1)
+        shares.update((turn + at - begin) / ratio for turn in turns for at in corners)
+        if side.shape != "polygon" and (
+            step.has_corners or any(r != 1 or g % 0.5 for *_, r, g in moving)
+        ):
             count = math.ceil(_ROUND * max(ratio, 1))
             shares.update(n / count for n in range(count))
     means = {axis: Level(side.mode, side.mean) for axis, side in step.waves.items()}
     taper = taper_share(step, done)
     path = []
-    for share in sorted({round(share, 9) for share in shares}):
+    for share in sorted({round(share, 9) for share in shares if 0 <= share <= 1}):
         levels = dict(means)
         for axis, side, ratio, lag in moving:
-            swing = side.amplitude_at(taper) * wave(side.shape, ratio * (done + share) - lag)
-            levels[axis] = Level(side.mode, round(side.mean + swing, 12))
+            turned = ratio * (done + share) - lag
+            unit = side.unit(turned) if side.shape == "polygon" else wave(side.shape, turned)
+            levels[axis] = Level(side.mode, side.mean + side.amplitude_at(taper) * round(unit, 6))
         path.append((share, levels))
     return path
 
 
-class Walk:
-    """Collects the readings at each stop, from which the cycle's peaks come."""
+class WalkedCycle:
+    """Collects a cycle's peaks from its stops, and from the readings on the way between them.
 
-    def __init__(self, context: RunContext) -> None:
+    One that is not `whole`, as after a resume, is counted with no peaks.
+    """
+
+    def __init__(self, context: RunContext, *, whole: bool = True) -> None:
         self._context = context
-        self._start = context.guard.now()
-        self._readings: list[Mapping[str, float]] = []
+        self._guard = guard = context.guard
+        self._start = guard.now()
+        self._whole = whole
+        self._stops: list[Mapping[str, float]] = []
+        for trace in guard.traces.values():
+            trace.restart_extremes()
 
     def note(self) -> None:
-        guard = self._context.guard
-        self._readings.append(guard.average(guard.now()))
+        """Read every channel, with the axes at rest."""
+        self._stops.append(self._guard.average(self._guard.now()))
 
     def count(self, phase_deg: float = math.nan) -> Peaks:
-        peaks = {}
-        for channel in self._readings[0]:
-            values = [reading[channel] for reading in self._readings if channel in reading]
-            peaks[channel] = min(values), max(values)
-        edges = [self._start, self._context.guard.now()]
-        self._context.count_cycles(edges, peaks, phase_deg=phase_deg)
+        """Record the cycle as ending now. Returns the peaks that are known."""
+        guard, peaks = self._guard, {}
+        if self._whole and not guard.has_gap(self._start, guard.now()):
+            for channel in self._stops[0]:
+                if found := self._peaks(channel):
+                    peaks[channel] = found
+        self._context.count_cycles([self._start, guard.now()], peaks, phase_deg=phase_deg)
         return peaks
 
+    def _peaks(self, channel: str) -> tuple[float, float] | None:
+        trace = self._guard.traces[channel]
+        values = [stop[channel] for stop in self._stops if channel in stop]
+        low, high = min(values), max(values)
+        if high - low < 4 * trace.noise and trace.is_still():
+            middle = sum(values) / len(values)
+            return middle, middle
+        least, most = trace.extremes()
+        low, high = min(low, least), max(high, most)
+        # A stop's mean is of three readings, and is to be within 3 % of the amplitude.
+        sure = 2 * trace.noise < 0.03 * max((high - low) / 2, min(abs(low), abs(high)))
+        return (low, high) if sure or channel not in self._guard.machine_channels else None
 
-def walk_cycle(
-    context: RunContext,
-    step: Cycling,
-    points: Sequence[float],
-    capture: Callable[[float], None],
-    rest: Callable[[], None],
-) -> Peaks:
-    """Run the block's next cycle, stopping at each of `points` for a capture."""
-    walk, wanted = Walk(context), {round(point, 9) for point in points}
-    before = 0.0
-    for share, levels in stops(step, context.progress.block_cycles, points):
-        # Never faster than the block's own cycle, which matters in a slow strain-controlled one.
-        seconds = (share - before) / step.frequency
-        context.loader.ramp(levels, max(seconds, gentle_time(context.loader, levels)))
-        walk.note()
-        if share in wanted:
-            capture(share)
-        rest()
-        before = share
-    axial, torsion = step.waves["axial"], step.waves["torsion"]
-    in_step = axial.moves and torsion.moves and axial.frequency == torsion.frequency
-    return walk.count(torsion.phase_deg - axial.phase_deg if in_step else math.nan)
+
+@contextmanager
+def _within_cycle(context: RunContext) -> Iterator[None]:
+    context.mid_cycle = True
+    try:
+        yield
+    finally:
+        context.mid_cycle = False
 
 
 def ramp_with_rests(
     context: RunContext, levels: Mapping[Axis, Level], seconds: float | None
 ) -> None:
-    """Ramp to the levels, stopping on the way for pauses, and for good at the block's condition."""
-    loader = context.loader
-    while (
-        seconds := loader.ramp(levels, seconds, unless=context.cut_short)
-    ) and not context.guard.met:
+    """Ramp to the levels in `seconds`, resting on the way for pauses.
+
+    It ends early once the block's condition is met. A ramp to where the axes are takes its time.
+    """
+    loader, guard = context.loader, context.guard
+    if all(loader.levels.get(axis) == at for axis, at in levels.items() if axis in loader.scales):
+        wait_with_rests(context, seconds or 0.0)
+        return
+    while (seconds := loader.ramp(levels, seconds, unless=context.cut_short)) and not guard.met:
         seconds = max(seconds, 0.01)
         context.rest()
 
 
+def wait_with_rests(context: RunContext, seconds: float) -> None:
+    """Stay as the axes are for that long, not counting pauses, or until the block's condition."""
+    guard = context.guard
+    while seconds > 0 and not guard.met:
+        began = guard.now()
+        guard.wait(seconds, context.cut_short)
+        seconds -= guard.now() - began
+        context.rest()
+
+
+def walk_cycle(
+    context: RunContext, step: Cycling, points: Sequence[float], capture: Callable[[float], None]
+) -> Peaks | None:
+    """Run the block's next cycle, stopping at each of `points` for a capture.
+
+    Returns its peaks, or None if the block's condition ended it part-way.
+    """
+    guard, loader = context.guard, context.loader
+    wanted = {round(point, 9) for point in points}
+    (before, first), *path = stops(step, context.progress.block_cycles, points)
+    loader.ramp(first)
+    with _within_cycle(context):
+        cycle = WalkedCycle(context)
+        cycle.note()
+        if before in wanted:
+            capture(before)
+        previous, delay = first, 0.0
+        for share, levels in path:
+            seconds, began = (share - before) / step.frequency, guard.now()
+            if levels == previous:
+                # The time that a ramp takes to be set up and read is spent at the level too.
+                wait_with_rests(context, seconds - delay)
+                delay = 0.0
+            else:
+                if not step.has_corners:  # never faster than the block's own cycle
+                    seconds = max(seconds, gentle_time(loader, levels))
+                ramp_with_rests(context, levels, max(seconds, 0.01))
+                cycle.note()
+                delay = min(guard.now() - began - seconds, 1.0)
+            if guard.met and step.has_corners:
+                return None
+            if share in wanted:
+                capture(share)
+            context.rest()
+            before, previous = share, levels
+    axial, torsion = step.waves["axial"], step.waves["torsion"]
+    in_step = axial.moves and torsion.moves and axial.frequency == torsion.frequency
+    has_phase = in_step and axial.corners == torsion.corners
+    return cycle.count(torsion.phase_deg - axial.phase_deg if has_phase else math.nan)
+
+
 def walk_history(context: RunContext, step: History, judge: Judge) -> None:
     """Run what is left of a history, by one ramp to each of its points."""
+    progress, guard = context.progress, context.guard
     context.loader.ramp({axis: Level("load", 0.0) for axis in AXES if axis not in step.modes})
-    walk = Walk(context)
-    for index in range(2 * context.progress.block_cycles, len(next(iter(step.points.values())))):
+    first = step.first_point(progress.block_cycles)
+    index = max(first, progress.point)
+    whole = index == first
+    while index < step.length and not guard.met:
         context.check_run_out()
-        levels = {axis: Level(step.modes[axis], at[index]) for axis, at in step.points.items()}
-        ramp_with_rests(context, levels, step.ramp_time)
-        if context.guard.met:
-            return
-        walk.note()
-        if index % 2:
-            judge(walk.count(), 1)
-            walk = Walk(context)
+        with _within_cycle(context):
+            cycle = WalkedCycle(context, whole=whole)
+            ended = False
+            while not ended:
+                levels = {a: Level(step.modes[a], at[index]) for a, at in step.points.items()}
+                ramp_with_rests(context, levels, step.ramp_time)
+                if guard.met:
+                    return
+                cycle.note()
+                ended, index = step.ends_cycle(index), index + 1
+                progress.point = index
+                if step.one_lap and index % 16 == 0:
+                    context.checkpoint()
+                if not ended:
+                    context.rest()
+        whole = True
+        judge(cycle.count(), 1)
         context.rest()

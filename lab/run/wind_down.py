@@ -26,9 +26,10 @@ _UNLOADED = 0.01  # of full scale: what may be left once position is held
 
 
 class WindDown:
-    """Ends a run, through the guard's loader."""
+    """Ends a run, through the guard's loader. `on_stopped` is called once, before any unloading."""
 
-    def __init__(self, guard: Guard) -> None:
+    def __init__(self, guard: Guard, on_stopped: Callable[[], None] | None = None) -> None:
+        self._on_stopped = on_stopped
         self._guard = guard
         self._loader = guard.loader
 
@@ -38,6 +39,7 @@ class WindDown:
         self._adopt(halt)
         guard.camera, guard.keep, guard.chores = None, lambda: True, []
         guard.look_for(())
+        guard.end_work()
         state = self._try_each_state()
         if self._loader.lost and state != "not confirmed":
             state = "out of reach"
@@ -109,6 +111,9 @@ class WindDown:
             raise DeviceError("the machine did not stop when it was told to.")
         if urgency == Urgency.HOLD_POSITION:
             loader.hold_position()
+        on_stopped, self._on_stopped = self._on_stopped, None
+        if on_stopped:
+            on_stopped()
         loader.close_count()
         guard.fracture.settle()
         if urgency == Urgency.HOLD_POSITION:

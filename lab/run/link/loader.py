@@ -18,9 +18,17 @@ from lab.run.link.sampler import LinkSampler
 from lab.run.link.take_over import TakeOver
 from lab.run.loading import Judge, Sampler, gentle_time
 from lab.run.resuming import EarlierRun
-from lab.run.walking import walk_history
+from lab.run.walking import walk_cycle, walk_history
 
 log = logging.getLogger(__name__)
+
+
+def _stop_cycling(actuator: Actuator) -> None:
+    actuator.driver.stop_cycling()
+
+
+def _stop_ramp(actuator: Actuator) -> None:
+    actuator.driver.stop_ramp()
 
 
 class LinkLoader:
@@ -81,7 +89,7 @@ class LinkLoader:
         take_over.run()
         self._counting = None
 
-    def begin(self) -> None:
+    def begin(self, context: RunContext) -> None:
         for actuator in self.actuators.values():
             actuator.driver.stop_cycling()
             actuator.driver.stop_ramp()
@@ -116,6 +124,11 @@ class LinkLoader:
         self.ramp({axis: Level("load", 0.0) for axis in self.actuators})
 
     def cycle(self, context: RunContext, step: Cycling, cycles: int | None, judge: Judge) -> None:
+        if step.has_corners:  # which no generator can make
+            self._guard.announce("cycling")
+            if (peaks := walk_cycle(context, step, (), lambda _: None)) is not None:
+                judge(peaks, 1)
+            return
         self._counting = run = CyclingRun(context, self.gains, step, cycles, judge)
         run.run()
         self._counting = None
@@ -124,12 +137,15 @@ class LinkLoader:
         walk_history(context, step, judge)
 
     def finish_cycle(self) -> bool:
-        return bool(self._counting and self._counting.finish())
+        # Behind a late reply, the cycle's end could not be waited for.
+        in_step = all(actuator.driver.exchange.in_step for actuator in self.actuators.values())
+        return bool(in_step and self._counting and self._counting.finish())
 
     def stop(self) -> None:
         self.levels.clear()
-        self._for_each(lambda actuator: actuator.driver.stop_cycling())
-        self._for_each(lambda actuator: actuator.driver.stop_ramp())
+        stops = [_stop_cycling, _stop_ramp]
+        for stop in stops if self._counting else reversed(stops):  # what is moving, first
+            self._for_each(stop)
         # A link that is out of step may be dead, and is tried last: that can take seconds.
         self._for_each(lambda a: a.driver.exchange.in_step or a.driver.status())
         self.sampler.favour({})

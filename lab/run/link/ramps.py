@@ -25,6 +25,7 @@ def ramp_together(
         actuator.prepare_ramp(level.mode, level.value, seconds)
     for actuator in moving:
         actuator.driver.exchange.pace()  # so that the starts go out back to back
+    guard.act_on_requests()
     for actuator in moving:
         actuator.driver.start_ramp()
     end = guard.now() + seconds

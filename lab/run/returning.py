@@ -1,0 +1,77 @@
+"""Remembers where ramps and holds have the axes, and takes them back there after a stop.
+
+A stop unloads the specimen, which springs back but keeps any plastic strain. So the way back is
+by load for the most part, and never to more load than there was.
+"""
+
+from collections.abc import Collection
+
+from lab.channels import CHANNELS, Axis, Mode
+from lab.program.steps import Level, Ramp
+from lab.run.context import RunContext
+from lab.run.loading import gentle_time
+
+_BY_LOAD = 0.95  # of the load that there was
+_READINGS = 8
+
+
+def note_levels(context: RunContext, leaving: Collection[Axis] = ()) -> None:
+    """Keep where the axes rest. Those that are `leaving` will not be there after a kill."""
+    progress, loader = context.progress, context.loader
+    progress.levels, progress.loads = {}, {}
+    for axis in loader.scales:
+        level = loader.levels.get(axis)
+        if level is None and (mode := loader.mode(axis)):
+            level = Level(mode, _mean(context, axis, mode))
+        if level:
+            progress.levels[axis] = level.mode, level.value
+            if level.mode != "load" and axis not in leaving:
+                progress.loads[axis] = _mean(context, axis, "load", 2)
+
+
+def note_stop(context: RunContext, ramp: Ramp) -> None:
+    """Keep how far a ramp has got, now that it has been stopped part-way."""
+    progress = context.progress
+    for axis, target in ramp.levels.items():
+        if axis not in context.loader.scales or context.loader.mode(axis) != target.mode:
+            continue
+        value = _mean(context, axis, target.mode, 3)
+        mode, start = progress.levels.get(axis, (None, 0.0))
+        # Whatever took it off its way is not to be repeated.
+        if mode != target.mode or min(start, target.value) <= value <= max(start, target.value):
+            progress.reached[axis] = [value, _mean(context, axis, "load", 2)]
+
+
+def go_back(context: RunContext, ramp: Ramp | None) -> None:
+    """From unloaded, to where the axes were. `ramp` is the block, if one was under way."""
+    progress, loader, guard = context.progress, context.loader, context.guard
+    levels = {axis: Level(*at) for axis, at in progress.levels.items() if axis in loader.scales}
+    loads = dict(progress.loads)
+    for axis, target in ramp.levels.items() if ramp else ():
+        if axis in progress.reached:
+            value, loads[axis] = progress.reached[axis]
+            levels[axis] = Level(target.mode, value)
+        elif axis in levels and not (levels[axis].mode == target.mode == "load"):
+            del levels[axis]  # how far it got is not known, so it goes on from where it is
+    loads = {a: load for a, load in loads.items() if a in levels and levels[a].mode != "load"}
+    guard.announce("returning")
+    if not loader.can_hold:  # the control mode is the operator's
+        loader.ramp(levels)
+        return
+    loader.ramp(levels | {axis: Level("load", _BY_LOAD * load) for axis, load in loads.items()})
+    for axis, load in loads.items():
+        _close_in(context, axis, levels[axis], load)
+
+
+def _close_in(context: RunContext, axis: Axis, level: Level, load: float) -> None:
+    """The rest of the way, slowly and in the level's own mode, while the load stays near `load`."""
+    loader, trace = context.loader, context.guard.traces[CHANNELS[axis]["load"]]
+    margin = 0.01 * abs(load) + 0.001 * loader.scales[axis]["load"]
+    low, high = min(load, 0.9 * load) - margin, max(load, 0.9 * load) + margin
+    seconds = 10 * gentle_time(loader, {axis: level})
+    loader.ramp({axis: level}, seconds, unless=lambda: not low < trace.latest < high)
+
+
+def _mean(context: RunContext, axis: Axis, mode: Mode, count: int = _READINGS) -> float:
+    read = context.loader.sampler.read
+    return sum(read(CHANNELS[axis][mode]) for _ in range(count)) / count
