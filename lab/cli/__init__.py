@@ -37,7 +37,7 @@ _SUMMARIES = {
     "verdict": "Say that a test failed, ran out or is invalid.",
     "replay": "Print a session's events again, in time order.",
     "export": "Write a session's samples or cycles as CSV.",
-    "report": "Write the report of a test or of a campaign.",
+    "report": "Write the report of a test, a series or a campaign.",
     "fatigue": "Work out loops, curves, counted cycles and lives.",
     "fringe": "Turn fringe frames into maps of displacement and strain.",
     "calibrate": "Calibrate the LES from views of an unloaded specimen.",

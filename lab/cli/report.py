@@ -1,12 +1,18 @@
-"""`biaxlab report`: one page for a test, or for a campaign."""
+"""`biaxlab report`: one page for a test, a series or a campaign."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from lab.analysis import Analysis
+from lab.analysis.catalogue import entries
 from lab.cli._terminal import progress_bar
-from lab.errors import InputError
+from lab.errors import InputError, reworded
+
+
+def _text(words: str) -> Any:
+    return typer.Option(help=words, metavar="TEXT")
 
 
 def _requests(include: list[str], settings: list[str], own: str) -> dict[str, dict[str, str]]:
@@ -23,12 +29,47 @@ def _requests(include: list[str], settings: list[str], own: str) -> dict[str, di
     return requests
 
 
+def _checked(name: str, given: dict[str, str], sessions: int) -> Analysis:
+    def fits(analysis: Analysis) -> bool:
+        return "session" in analysis.takes and analysis.sources[1] >= sessions
+
+    every = entries("fields") | entries("fatigue")
+    if name not in every or not fits(analysis := every[name].load().analysis):
+        names = (each for each, entry in every.items() if fits(entry.load().analysis))
+        raise InputError(f"This report cannot include {name!r}. Choose from {', '.join(names)}.")
+    # A report writes its page and nothing else.
+    options = {option.name: option for option in analysis.options if option.kind != "new file"}
+    for key, value in given.items():
+        if key not in options:
+            raise InputError(
+                f"--set: {name} has no option {key!r} here. It has {', '.join(options)}."
+            )
+        options[key].read(value)
+    return analysis
+
+
+def _sessions_in(path: Path) -> list[Path]:
+    from lab.session.reader import require_file
+
+    if not path.is_dir():
+        return [require_file(path)]
+    if not (found := sorted(path.glob("[!.]*.h5"))):
+        raise InputError(f"{path} holds no session (.h5); name the folder that does.")
+    return found
+
+
 def command(
-    sessions: Annotated[
-        list[Path], typer.Argument(help="A session; several make a campaign.", metavar="S.h5...")
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            help="A session; several, or their folder; or a series file.", metavar="FILE..."
+        ),
     ],
     out: Annotated[
-        Path | None, typer.Option(help="The page; by default, beside a single session.")
+        Path | None, typer.Option(help="The page; by default, beside a single file.")
+    ] = None,
+    sessions: Annotated[
+        Path | None, typer.Option(help="The folder of a series file's sessions, if not its own.")
     ] = None,
     include: Annotated[
         list[str] | None,
@@ -46,50 +87,59 @@ def command(
             metavar="[ANALYSIS.]OPTION=VALUE",
         ),
     ] = None,
+    issue: Annotated[
+        Path | None, typer.Option(help="A TOML file with any of the details below, as keys.")
+    ] = None,
+    laboratory: Annotated[str | None, _text("By default, the rig file's.")] = None,
+    address: Annotated[str | None, _text("The laboratory's; by default, the rig file's.")] = None,
+    number: Annotated[str | None, _text("The report's number.")] = None,
+    customer: Annotated[str | None, _text("Whom the tests were made for.")] = None,
+    method: Annotated[str | None, _text("The method or procedure that was followed.")] = None,
+    deviations: Annotated[str | None, _text("Where the tests departed from it.")] = None,
+    remarks: Annotated[str | None, _text("Conclusions, for the first page.")] = None,
+    authorised_by: Annotated[str | None, _text("The name and role of whoever signs.")] = None,
 ) -> None:
-    """Write a test's report, or a campaign's, as one self-contained HTML page.
+    """Write the report of a test, a series or a campaign, as one self-contained HTML page.
 
-    Example: biaxlab report test.h5 --out test.html --include hybrid
+    Example: biaxlab report test.h5 --number 2026/14 --include hybrid
     """
-    from lab import fields, results
-    from lab.report import check_target, write_campaign_report, write_report
-    from lab.session.reader import require_file
+    from lab import report
+    from lab.report._issuing import read_issue
 
-    for path in sessions:
-        require_file(path)
-    campaign = len(sessions) > 1
-    if out is None and campaign:
+    typed = {"laboratory": laboratory, "address": address, "number": number, "customer": customer}
+    typed |= {"method": method, "deviations": deviations, "remarks": remarks}
+    details = read_issue(issue) | read_issue(typed | {"authorised_by": authorised_by})
+    source: Any
+    write: Any
+    if len(files) == 1 and files[0].suffix.casefold() == ".toml":
+        from lab.series import load_series
+
+        source, write = load_series(files[0], out=sessions), report.write_series_report
+        paths = source.sessions()
+    elif sessions:
+        raise InputError("--sessions goes with a series file. Name the folder alone instead.")
+    else:
+        paths = [path for file in files for path in _sessions_in(file)]
+        alone = len(files) == 1 and not files[0].is_dir()
+        source = paths[0] if alone else paths
+        write = report.write_report if alone else report.write_campaign_report
+    if out is None and len(files) > 1:
         raise InputError("A campaign's report needs a name. Add --out campaign.html.")
-    out = check_target(out or sessions[0].with_suffix(".html"))
-    own = "campaign" if campaign else "loops"
+    if out is None:
+        out = files[0] / "report.html" if files[0].is_dir() else files[0].with_suffix(".html")
+    report.check_target(out)
+    own = "loops" if write is report.write_report else "campaign"
     requests = _requests(include or [], settings or [], own)
-    known = {
-        name: analysis
-        for name, analysis in (fields.ANALYSES | results.ANALYSES).items()
-        if "session" in analysis.takes and analysis.sources[1] >= len(sessions)
-    }
-    for name, given in requests.items():
-        if name not in known:
-            raise InputError(
-                f"This report cannot include {name!r}. Choose from {', '.join(known)}."
-            )
-        # A report writes its page and nothing else.
-        options = {
-            option.name: option for option in known[name].options if option.kind != "new file"
-        }
-        for key, value in given.items():
-            if key not in options:
-                raise InputError(
-                    f"--set: {name} has no option {key!r} here. It has {', '.join(options)}."
-                )
-            options[key].read(value)
+    analyses = {name: _checked(name, given, len(paths)) for name, given in requests.items()}
     own_options, further = requests.pop(own), []
     for name, given in requests.items():
-        with progress_bar(known[name].title) as progress:
-            further.append(known[name].run(sessions, progress=progress, **given))
+        analysis = analyses[name]
+        with progress_bar(analysis.title) as progress:
+            try:
+                further.append(analysis.run(paths, progress=progress, **given))
+            except InputError as error:
+                flags = {one.name: f"--set {name}.{one.name}" for one in analysis.options}
+                raise InputError(reworded(str(error), flags)) from None
     with progress_bar("Report") as progress:
-        if campaign:
-            write_campaign_report(sessions, out, results=further, progress=progress, **own_options)
-        else:
-            write_report(sessions[0], out, results=further, progress=progress, **own_options)
+        write(source, out, results=further, issue=details, progress=progress, **own_options)
     typer.echo(f"Report: {out}")

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -13,22 +13,56 @@ import numpy as np
 from lab.analysis.cycle import waves_of
 from lab.analysis.measures import as_stress
 from lab.channels import AXES, CHANNELS, Axis
+from lab.errors import InputError
 from lab.formatting import angle_text, count_text, duration_text, joined, measure
-from lab.program import Program
-from lab.program.steps import History, Wave
+from lab.program import Program, parse_program
+from lab.program.steps import History, Wave, describe
 from lab.report._page import Row, Section, Table
 from lab.session import BlockRecord, Session
 
 Group = Sequence[BlockRecord]
 
+AMENDED = ", as amended"
 _ONE_BY_ONE = 24  # blocks; beyond this, those that are set alike share a row
 _FIRST, _LAST = 30, 10  # rows of a table that is still too long
 _STEPS_SEARCHED = 10_000
 
 
+def amended_blocks(session: Session) -> list[BlockRecord]:
+    """The blocks, with one that was amended part-way split there, each part as it was asked for."""
+    blocks = []
+    for block in session.blocks:
+        first, last = block.cycles_before, block.cycles_before + block.cycles
+        pieces = [block]
+        for one in session.amendments:
+            if (
+                one.block != block.index
+                or not first <= one.cycles <= last
+                or one.time < block.start
+            ):
+                continue
+            try:
+                step = next(islice(parse_program(one.program).steps(), block.index, None))
+            except (InputError, StopIteration):
+                continue
+            before, settings = pieces.pop(), json.loads(json.dumps(describe(step)))
+            done = one.cycles - before.cycles_before
+            if settings.get("waves") == before.settings.get("waves") or not done:
+                pieces.append(replace(before, settings=settings))
+                continue
+            rest = {"start": one.time, "cycles_before": one.cycles, "cycles": last - one.cycles}
+            pieces += [
+                replace(before, end=one.time, cycles=done, achieved={}, reason="amended"),
+                replace(block, label=block.label + AMENDED, settings=settings, achieved={}, **rest),
+            ]
+        blocks += pieces
+    return blocks
+
+
 def _achieved(session: Session, block: BlockRecord) -> Mapping[str, float]:
-    """A block that never ended has no figures of its own, but its cycles have."""
-    if block.achieved or block.reason or not block.cycles:
+    """A block that never ended, or was amended, has no figures of its own; its cycles have."""
+    split = block.reason == "amended" or block.label.endswith(AMENDED)
+    if block.achieved or (block.reason and not split) or not block.cycles:
         return block.achieved
     cycles = session.cycles(block.cycles_before + 1, block.cycles_before + block.cycles)
     columns = {name: cycles[name] for name in ("phase_deg", "axis_angle_deg")}
@@ -79,13 +113,14 @@ def _wave_cells(session: Session, group: Group, axis: Axis, wave: Wave) -> tuple
         return f"held at {_level(session, channel, wave.mean)}", _level(session, channel, mean)
     ends = [wave.amplitude, *([] if wave.end_amplitude is None else [wave.end_amplitude])]
     asked, got = (_level(session, channel, *sizes, sign="±") for sizes in (ends, [amplitude]))
-    got += " on average" * (len(ends) > 1)
+    if len(ends) > 1:
+        got += " on average"
     if wave.mean or abs(mean) > 0.02 * amplitude:
         asked += f", mean {measure(channel).amount(wave.mean)}"
-        got += f", mean {measure(channel).amount(mean)}" * math.isfinite(mean)
+        got += f", mean {measure(channel).amount(mean)}" if math.isfinite(mean) else ""
     if wave.frequency != group[0].settings.get("frequency", wave.frequency):
         asked += f", at {wave.frequency:g} Hz"
-    return asked + f", {wave.shape}" * (wave.shape != "sine"), got
+    return (asked if wave.shape == "sine" else f"{asked}, {wave.shape}"), got
 
 
 def _axis_cells(
@@ -130,7 +165,11 @@ def _length_cells(group: Group) -> tuple[str, str]:
         spent = sum(block.end - block.start for block in group)
         return duration_text(asked * len(group)) if asked else "", duration_text(spent)
     asked, frequency = settings.get("cycles"), settings.get("frequency")
-    count = f"{len(group):,} × " * (len(group) > 1) + f"{asked:,}" if asked else "no limit"
+    count = f"{asked:,}" if asked else "no limit"
+    if asked and len(group) > 1:
+        count = f"{len(group):,} × {count}"
+    elif asked and group[0].label.endswith(AMENDED):
+        count += " in all"
     pace = f" at {frequency:g} Hz" if frequency else ""
     return count + pace, f"{sum(block.cycles for block in group):,}"
 
@@ -139,11 +178,12 @@ def _rows(
     session: Session, group: Group, axes: list[Axis], histories: Mapping[tuple[str, int], History]
 ) -> list[list[str]]:
     first = group[0]
-    numbers = joined((str(block.index + 1) for block in group[:2]), ", ") + ", …" * (len(group) > 2)
+    numbers = joined((str(block.index + 1) for block in group[:2]), ", ")
+    numbers += ", …" if len(group) > 2 else ""
     endings = dict.fromkeys(b.reason or "not recorded" for b in group if b.reason != "completed")
     columns = [
         (numbers, ""),
-        (first.label, f"ended: {joined(islice(endings, 3), '; ')}" * bool(endings)),
+        (first.label, f"ended: {joined(islice(endings, 3), '; ')}" if endings else ""),
         ("asked", "achieved"),
         _length_cells(group),
         *(_axis_cells(session, group, axis, histories) for axis in axes),
@@ -153,16 +193,18 @@ def _rows(
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def blocks_section(session: Session, program: Program | None) -> Section:
-    blocks = [replace(block, achieved=_achieved(session, block)) for block in session.blocks]
+def blocks_section(session: Session, program: Program | None, idle: Set[str]) -> Section:
+    blocks = [
+        replace(block, achieved=_achieved(session, block)) for block in amended_blocks(session)
+    ]
     if not blocks:
         return Section("Blocks", [])
     alike: dict[Any, list[BlockRecord]] = defaultdict(list)
     for block in blocks:
         settings = block.label, block.kind, json.dumps(block.settings, sort_keys=True)
-        alike[settings if len(blocks) > _ONE_BY_ONE else block.index].append(block)
+        alike[settings if len(blocks) > _ONE_BY_ONE else (block.index, block.start)].append(block)
     groups = list(alike.values())
-    notes = ["Achieved values are means over a block's cycles."] * bool(session.cycle_count)
+    notes = ["Achieved values are means over a block's cycles."] if session.cycle_count else []
     if len(groups) < len(blocks):
         notes.append(
             f"Of the {len(blocks):,} blocks, those that are set alike share a row, with the "
@@ -181,7 +223,7 @@ def blocks_section(session: Session, program: Program | None) -> Section:
     if program and any(block.kind == "history" for block in blocks):
         steps = islice(program.steps(), min(len(blocks), _STEPS_SEARCHED))
         histories = {(s.label, s.cycles): s for s in steps if isinstance(s, History)}
-    axes = [axis for axis in AXES if CHANNELS[axis]["load"] in session.channels]
+    axes = [axis for axis in AXES if CHANNELS[axis]["load"] in session.channels.keys() - idle]
     cells = [row for group in groups for row in _rows(session, group, axes, histories)]
     header = [
         "Block",
@@ -191,7 +233,7 @@ def blocks_section(session: Session, program: Program | None) -> Section:
     ]
     header += [*map(str.capitalize, axes), "Phase", "Principal axes", "Amplitude error"]
     used = [at for at in range(len(header)) if at < 4 or any(row[at] for row in cells)]
-    rows = [Row([row[at] for at in used], "continued" * (n % 2)) for n, row in enumerate(cells)]
+    rows = [Row([r[at] for at in used], "continued" if n % 2 else "") for n, r in enumerate(cells)]
     words = [n for n, at in enumerate(used) if at in (1, 2) or 4 <= at < 4 + len(axes)]
     table = Table("", [header[at] for at in used], rows, words, " ".join(notes))
     return Section("Blocks", [table])

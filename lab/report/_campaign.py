@@ -1,34 +1,104 @@
-"""The report of many tests together."""
+"""The report of many tests together: a series, or any campaign of sessions."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from lab.analysis import Result
+from lab.analysis import Plot, Result
+from lab.analysis.fatigue.campaign import campaign_results
+from lab.errors import InputError
 from lab.formatting import count_text, joined
-from lab.report._headline import end_reason
+from lab.report._additions import addition_rows, fracture_text, photographs
+from lab.report._headline import concerns, end_reason
+from lab.report._issuing import IssueChoice, issued_by, read_issue
+from lab.report._log import breaks_text
 from lab.report._page import (
     Cards,
+    Facts,
     File,
+    Image,
     Note,
     Page,
+    Part,
     Progress,
     Row,
     Section,
     Table,
     Tile,
     check_target,
+    filled_table,
+    gallery,
     stage,
     write_page,
 )
 from lab.report._results import result_parts, result_section
-from lab.report._setup import software_facts
-from lab.results import ANALYSES
+from lab.report._setup import (
+    calibration_parts,
+    method_facts,
+    record_facts,
+    size_text,
+    software_facts,
+    stored_program,
+)
+from lab.report.figures import leading_figure
 from lab.session import Session
 
-_HEADER = ("File", "Test", "Material", "Rig or source", "Status", "Cycles", "Resumed", "End reason")
-_TILES = ("tests", "failures", "runouts", "within_2", "within_3")
+if TYPE_CHECKING:
+    from lab.series import SpecimenSeries
+
+_CURVES = ("S-N curve", "Strain-life curve", "Staircase")
+_COUNTS = ("tests", "failures", "runouts")
+_FIRST_WARNINGS = 3  # on the summary page; all are listed further on
+_PHOTOS_A_SPECIMEN = 2
+
+
+@dataclass(frozen=True)
+class _Specimen:
+    """What the report says of one session, so that none need stay open."""
+
+    name: str
+    file: str
+    cells: dict[str, str]
+    facts: dict[str, str]
+    kind: str
+    concerns: list[Note]
+    additions: list[list[str]]
+    photographs: list[Part]
+    laboratory: Mapping[str, Any]
+    simulated: bool
+
+
+def write_series_report(
+    series: "SpecimenSeries | File",
+    out: File,
+    *,
+    results: Sequence[Result] = (),
+    issue: IssueChoice = None,
+    progress: Progress = None,
+    **options: Any,
+) -> Path:
+    """Write the report of a `series`, or of the series file at that path, as far as it has come.
+
+    `out`, `results`, `issue`, `progress`, `options` and the path returned are as in
+    `write_campaign_report`.
+    """
+    from lab.series import load_series
+
+    found = load_series(series) if isinstance(series, str | PathLike) else series
+    rows = found.rows()
+    if not found.sessions():
+        raise InputError(
+            f"{found.out} holds no test of {found.name} yet. Run one, or name the sessions' folder."
+        )
+    untested = [
+        f"{r.name} (invalid: {r.reason})" for r in rows if r.status == "invalid" and not r.session
+    ]
+    untested += [r.name for r in rows if r.status in ("next", "waiting")]
+    notes = [Note(f"Not tested: {joined(untested, ', ')}.", "warning")] if untested else []
+    return _write(found.sessions(), out, results, issue, progress, options, notes)
 
 
 def write_campaign_report(
@@ -36,61 +106,190 @@ def write_campaign_report(
     out: File,
     *,
     results: Sequence[Result] = (),
+    issue: IssueChoice = None,
     progress: Progress = None,
     **options: Any,
 ) -> Path:
-    """Write the curve, mean lives and predictions of many tests as one page; return its path.
+    """Write the curve, lives and specimens of many tests as the page `out`; return its path.
 
-    Each of `results` gets a section. `options` are those of `biaxlab fatigue campaign`.
+    `session_paths` has one session a specimen. `results`, `issue` and `progress` are as in
+    `write_report`, and `options` are those of `campaign_results`.
     """
+    return _write(session_paths, out, results, issue, progress, options, [])
+
+
+def _write(
+    paths: Sequence[File],
+    out: File,
+    results: Sequence[Result],
+    issue: IssueChoice,
+    progress: Progress,
+    options: Mapping[str, Any],
+    notes: list[Note],
+) -> Path:
     check_target(out)
-    rows = [_row(path) for path in session_paths]
-    campaign = ANALYSES["campaign"].run(
-        session_paths, progress=stage(progress, 0.0, 0.8), **options
-    )
-    tiles = [
-        Tile(figure.label, figure.text, "of the predicted lives" * figure.key.startswith("within"))
-        for figure in campaign.figures
-        if figure.key in _TILES
+    given = read_issue(issue)
+    specimens = [
+        _specimen(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)
     ]
-    curves = Result(
-        "",
-        figures=[figure for figure in campaign.figures if figure.key not in _TILES],
-        plots=campaign.plots,
-        notes=campaign.notes,
-        simulated=campaign.simulated,
+    campaign = campaign_results(paths, progress=stage(progress, 0.0, 0.8), **options)
+    shared = _shared(specimen.facts for specimen in specimens)
+    series = shared.pop("Series", "")
+    curves = [plot for title in _CURVES for plot in campaign.plots if plot.title == title]
+    if all(specimen.facts.get("Control") == "axial strain" for specimen in specimens):
+        curves.sort(key=lambda plot: plot.title != "Strain-life curve")
+    simulated = any(each.simulated for each in (campaign, *specimens, *results))
+    laboratories = [specimen.laboratory for specimen in specimens]
+    warnings = [Note(text, "warning") for text in campaign.warnings] + [
+        replace(note, text=f"{specimen.name}: {note.text}")
+        for specimen in specimens
+        for note in specimen.concerns
+    ]
+    first = sorted(warnings, key=lambda note: note.tone != "fault")[:_FIRST_WARNINGS]
+    if len(warnings) > len(first):
+        first.append(Note(f"All {len(warnings)} cautions are listed under their own heading."))
+    rest = replace(
+        campaign,
+        figures=[figure for figure in campaign.figures if figure.key not in _COUNTS],
+        plots=[plot for plot in campaign.plots if not any(plot is each for each in curves)],
+        warnings=[],
     )
-    tables = replace(curves, figures=[], plots=[], notes=[], tables=campaign.tables)
-    materials = dict.fromkeys(row.cells[_HEADER.index("Material")] for row in rows)
     page = Page(
-        "Campaign report",
-        f"Campaign of {count_text(len(rows), 'test')}",
-        joined(materials),
-        campaign.simulated or any(result.simulated for result in results),
-        tiles,
-        [Note(text, "warning") for text in campaign.warnings],
-        [
-            Section("Curves, mean lives and predictions", result_parts(curves)),
-            Section("Tables", result_parts(tables, whole_tables=True)),
+        "Series report" if series else "Campaign report",
+        series or f"Campaign of {count_text(len(specimens), 'test')}",
+        joined([*dict.fromkeys(s.facts.get("Material", "") for s in specimens), _dates(specimens)]),
+        simulated,
+        _tiles(campaign, specimens),
+        lead=[*_large(curves[:1], campaign, _equations(campaign)), *notes, *first],
+        issue=issued_by(given, laboratories),
+        sections=[
+            Section("Specimens", [_table(specimens), *_large(curves[1:], campaign)]),
+            Section("Cautions", warnings if len(warnings) > _FIRST_WARNINGS else []),
+            Section("Test conditions", _conditions(specimens, shared)),
+            Section("Calibration", calibration_parts(laboratories)),
+            Section("Notes, verdicts and photographs", _additions(specimens)),
+            Section("Fits, mean lives and predictions", result_parts(rest, whole_tables=True)),
             *map(result_section, results),
-            Section("Sessions", [Table("", _HEADER, rows, (0, 1, 2, 3, 4, 7))]),
             Section("Software", [Cards([software_facts()])]),
         ],
     )
     return write_page(page, out, stage(progress, 0.8, 1.0))
 
 
-def _row(path: File) -> Row:
+def _specimen(path: File) -> _Specimen:
     with Session(path) as session:
-        started = session.started
-        cells = [
-            session.path.name,
-            started.name + " (simulated)" * session.simulated,
-            started.material.get("name", ""),
-            started.rig_name or started.source,
-            session.status,
-            f"{session.cycle_count:,}",
-            count_text(len(session.interruptions), "time") * bool(session.interruptions),
-            end_reason(session),
-        ]
-        return Row(cells, "warning" * (session.status in ("stopped", "interrupted")))
+        started, outcome = session.started, session.outcome
+        name = session.specimen_name or session.path.stem
+        facts = {
+            "Test": started.name,
+            "Material": started.material.get("name", ""),
+            "Size": size_text(started.specimen),
+            "Rig": started.rig_name or started.source,
+            **dict(method_facts(session, stored_program(session)[0])),
+            **dict(record_facts(session)),
+        }
+        kind = outcome.kind if outcome.kind != "unfinished" else session.status
+        cells = {
+            "Date": started.date[: len("2000-01-01")],
+            "Level": facts.pop("Series level", "").partition(" = ")[2],
+            "Cycles": f"{outcome.cycles:,}",
+            "Outcome": f"{kind}, by verdict" if outcome.verdict else kind,
+            "Reason": outcome.reason if outcome.verdict else end_reason(session),
+            "Fracture": fracture_text(session.notes),
+            "Interruptions": breaks_text(session),
+        }
+        return _Specimen(
+            name=name,
+            file=session.path.name,
+            cells=cells,
+            facts={label: text for label, text in facts.items() if text},
+            kind=outcome.kind,
+            concerns=concerns(session),
+            additions=addition_rows(session),
+            photographs=list(photographs(session, _PHOTOS_A_SPECIMEN, name)),
+            laboratory=session.laboratory,
+            simulated=session.simulated,
+        )
+
+
+def _shared(facts: Iterable[Mapping[str, str]]) -> dict[str, str]:
+    first, *others = facts
+    return {key: text for key, text in first.items() if all(o.get(key) == text for o in others)}
+
+
+def _dates(specimens: Sequence[_Specimen]) -> str:
+    days = sorted({specimen.cells["Date"] for specimen in specimens} - {""})
+    return joined(dict.fromkeys(days[:1] + days[-1:]), " to ")
+
+
+def _tiles(campaign: Result, specimens: Sequence[_Specimen]) -> list[Tile]:
+    figures = {figure.key: figure for figure in campaign.figures if figure.text != "-"}
+    tiles = [Tile(figures[key].label, figures[key].text) for key in _COUNTS]
+    if invalid := sum(specimen.kind == "invalid" for specimen in specimens):
+        tiles.append(Tile("Invalid", str(invalid), "left out", "warning"))
+    for key in ("fatigue_limit", "slope"):
+        if figure := figures.get(key):
+            ends = [
+                figures[name].text for end in ("low", "high") if (name := f"{key}_{end}") in figures
+            ]
+            tiles.append(
+                Tile(figure.label, figure.text, " to ".join(ends) if len(ends) == 2 else "")
+            )
+    return tiles
+
+
+def _equations(campaign: Result) -> list[Part]:
+    wanted = ("equation", "staircase_mean", "staircase_deviation", "knee_cycles", "scatter")
+    found = {f.key: (f.label, f.text) for f in campaign.figures if f.text not in ("-", "")}
+    items = [found[key] for key in wanted if key in found]
+    fits = next((table for table in campaign.tables if table.key == "fits"), None)
+    if fits and "equation" not in found:
+        lines = zip(fits["series"], fits["intercept"], fits["slope"], strict=True)
+        items += [(name, f"log₁₀ N = {a:.4g} − {k:.4g} log₁₀ S") for name, a, k in lines if k][:6]
+    return [Facts("", items, wide=True)] if items else []
+
+
+def _large(plots: Sequence[Plot], result: Result, below: Sequence[Part] = ()) -> list[Part]:
+    images = [
+        Image(plot.title, partial(leading_figure, plot, simulated=result.simulated), wide=True)
+        for plot in plots
+    ]
+    return [*gallery(images), *below]
+
+
+def _table(specimens: Sequence[_Specimen]) -> Table:
+    mixed = len({specimen.simulated for specimen in specimens}) > 1
+    rows = [
+        Row(
+            [
+                f"{s.name} (simulated)" if mixed and s.simulated else s.name,
+                *s.cells.values(),
+                s.file,
+            ],
+            {"invalid": "fault", "unfinished": "warning"}.get(s.kind, ""),
+        )
+        for s in specimens
+    ]
+    header = ["Specimen", *specimens[0].cells, "File"]
+    return filled_table("", header, rows, [0, 4, 5, 6, 7, 8])
+
+
+def _conditions(specimens: Sequence[_Specimen], shared: Mapping[str, str]) -> list[Part]:
+    """What all the tests have in common, and then what sets each apart."""
+    parts: list[Part] = [Facts("", list(shared.items()))] if shared else []
+    labels = dict.fromkeys(label for specimen in specimens for label in specimen.facts)
+    own = [label for label in labels if label not in (*shared, "Series")]
+    for first in range(0, len(own), 5):
+        some = own[first : first + 5]
+        rows = [Row([s.name, *(s.facts.get(label, "") for label in some)]) for s in specimens]
+        parts.append(Table("", ["Specimen", *some], rows, range(len(some) + 1)))
+    return parts
+
+
+def _additions(specimens: Sequence[_Specimen]) -> list[Part]:
+    rows = [Row([s.name, *cells]) for s in specimens for cells in s.additions]
+    header = ("Specimen", "Date", "By", "At cycle", "Entry")
+    parts: list[Part] = [filled_table("", header, rows, (0, 2, 4))] if rows else []
+    shown = [part for specimen in specimens for part in specimen.photographs]
+    images = [image for part in shown for image in getattr(part, "images", ())]
+    return [*parts, *gallery(images), *(part for part in shown if isinstance(part, Note))]

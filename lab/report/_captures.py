@@ -30,29 +30,29 @@ def _spread(count: int, most: int) -> list[int]:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
 
 
-def _by_load(series: CaptureMaps, cycle: Cycle) -> Cycle:
-    channel = series.driving(cycle)
-    return sorted(cycle, key=lambda record: np.nan_to_num(series.load(record, channel)))
+def _by_load(captures: CaptureMaps, cycle: Cycle) -> Cycle:
+    channel = captures.driving(cycle)
+    return sorted(cycle, key=lambda record: np.nan_to_num(captures.load(record, channel)))
 
 
-def chosen_captures(series: CaptureMaps) -> list[CaptureRecord]:
+def chosen_captures(captures: CaptureMaps) -> list[CaptureRecord]:
     """Valley, middle and peak of the last captured cycle; the peak of an earlier one.
 
     The earlier one is the latest that was loaded in another way, or else the first.
     """
-    if len(series.records) <= _MOST_MAPS:
-        return series.records
-    cycles = series.cycles()
+    if len(captures.records) <= _MOST_MAPS:
+        return captures.records
+    cycles = captures.cycles()
     last = last_full(cycles)
     if len(last) == 1:
-        return [series.records[at] for at in _spread(len(series.records), _MOST_MAPS)]
-    waves = {block.index: block.settings.get("waves") for block in series.session.blocks}
+        return [captures.records[at] for at in _spread(len(captures.records), _MOST_MAPS)]
+    waves = {block.index: block.settings.get("waves") for block in captures.session.blocks}
     earlier = cycles[: cycles.index(last)]
     others = [
         c for c in earlier if len(c) > 1 and waves.get(c[0].block) != waves.get(last[0].block)
     ]
-    chosen = [series.peak(cycle) for cycle in others[-1:] or earlier[:1]]
-    ranked = _by_load(series, last)
+    chosen = [captures.peak(cycle) for cycle in others[-1:] or earlier[:1]]
+    ranked = _by_load(captures, last)
     return chosen + [ranked[at] for at in _spread(len(ranked), _MOST_MAPS - len(chosen))]
 
 
@@ -99,7 +99,7 @@ def _fringe_figure(
         height, width = np.multiply(frame.shape, record.pixel_size)
         axes.imshow(frame, cmap="gray", extent=(0, width, 0, height), interpolation_stage="data")
         first, _, loads = _title(session, record).partition(": ")
-        marked = " (simulated)" * session.simulated
+        marked = " (simulated)" if session.simulated else ""
         axes.set(title=f"{path.upper()} fringes{marked}. {first}\n{loads}", xlabel="x (mm)")
         _small_print(axes)
     row[0].set_ylabel("y (mm)", fontsize=8)
@@ -135,7 +135,7 @@ def _map_figure(
             axes, each.x, each.y, each.values, shown, limits=limits, simulated=simulated
         ).colorbar
         assert bar
-        axes.set_ylabel("y (mm)" * (axes is row[0]))
+        axes.set_ylabel("y (mm)" if axes is row[0] else "")
         bar.set_ticks(MaxNLocator(4, symmetric=True))
         _small_print(axes)
     figure.text(0.5, 1 - 0.08 / figure.get_figheight(), title, ha="center", va="top", weight="bold")
@@ -147,17 +147,17 @@ def _reach(pictures: Sequence[Picture]) -> float:
     return max(float(np.nanpercentile(np.abs(each.values), 99.7)) for each in pictures) or 1.0
 
 
-def _maps(series: CaptureMaps, records: Sequence[CaptureRecord]) -> Iterator[Part]:
-    session, rows = series.session, {}
-    series.expect(len(records))
+def _maps(captures: CaptureMaps, records: Sequence[CaptureRecord]) -> Iterator[Part]:
+    session, rows = captures.session, {}
+    captures.expect(len(records))
     for record in records:
-        if (maps := series.maps(record)) is not None:
+        if (maps := captures.maps(record)) is not None:
             pictures = {n: picture(QUANTITIES[n].label, maps, maps.field(n)) for n in _STRAINS}
             if found := {n: p for n, p in pictures.items() if np.isfinite(p.values).any()}:
                 rows[_title(session, record)] = found
             else:
-                series.doubt(record, ["No pixel is valid."])
-    outcome = series.finish(Result(""))
+                captures.doubt(record, ["No pixel is valid."])
+    outcome = captures.finish(Result(""))
     for index, state, reason in (row for table in outcome.tables for row in table.rows()):
         yield Note(f"Capture {index} is {state}: {reason}", "warning")
     if not rows:
@@ -169,7 +169,7 @@ def _maps(series: CaptureMaps, records: Sequence[CaptureRecord]) -> Iterator[Par
         f"{outcome['window_mm']:.3g} mm. The pixel is {1000 * records[0].pixel_size:.3g} µm and "
         f"the grating {records[0].grating:g} lines/mm; y runs along the specimen. Each strain "
         f"keeps one colour scale, and grey is masked. Shown: {len(rows)} of "
-        f"{count_text(len(series.records), 'loaded capture')}; biaxlab reprocess maps them all."
+        f"{count_text(len(captures.records), 'loaded capture')}; biaxlab reprocess maps them all."
     )
     yield from gallery(
         Image(
@@ -187,12 +187,12 @@ def capture_sections(session: Session, progress: Callable[[float], None]) -> lis
     maps: list[Part] = []
     if records:
         try:
-            series = CaptureMaps(session, None, progress)
+            captures = CaptureMaps(session, None, progress)
         except InputError as error:
             maps.append(Note(f"There are no strain maps. {error}", "warning"))
         else:
-            chosen = chosen_captures(series)
-            maps += _maps(series, chosen)
+            chosen = chosen_captures(captures)
+            maps += _maps(captures, chosen)
             records = [chosen[at] for at in _spread(len(chosen), 2)]
     reference = [record for record in session.captures if record.reference][:1]
     fringes = list(_fringes(session, reference + records))

@@ -6,25 +6,26 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from importlib.metadata import version
-from os import PathLike
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image as Pixels
 
 from fringe.pictures import DRAWING
+from lab.analysis.options import File as File
+from lab.analysis.options import Progress as Progress
 from lab.errors import InputError
 from lab.files import output
 
-File = str | PathLike[str]
-Progress = Callable[[float], None] | None
 Tone = Literal["", "good", "warning", "fault"]
 
 _DPI = 150
+_MARGIN_LETTERS = 70
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Facts:
     title: str
     items: Sequence[tuple[str, str]]
     note: str = ""
+    wide: bool = False  # one to a line
 
 
 @dataclass(frozen=True)
@@ -69,9 +71,10 @@ class Image:
     """`drawing` is called as the page is written, so that only one figure is held at a time."""
 
     description: str
-    drawing: Callable[[], Figure]
+    drawing: Callable[[], Figure | Pixels.Image]
     caption: str = ""
     wide: bool = False
+    photograph: bool = False
 
 
 @dataclass(frozen=True)
@@ -106,17 +109,30 @@ class Tile:
 
 @dataclass
 class Page:
+    """`tiles`, `lead` and the details of its `issue` make the first sheet; `sections` follow."""
+
     kind: str
     title: str
     subtitle: str
     simulated: bool
     tiles: list[Tile]
-    summary: list[Note] = field(default_factory=list)
+    lead: list[Part] = field(default_factory=list)
+    issue: dict[str, str] = field(default_factory=dict)
     sections: list[Section] = field(default_factory=list)
 
 
 def gallery(images: Iterable[Image]) -> list[Part]:
     return [Gallery(found)] if (found := list(images)) else []
+
+
+def filled_table(
+    title: str, header: Sequence[str], rows: Sequence[Row], words: Sequence[int], note: str = ""
+) -> Table:
+    """A `Table` without the columns that are empty throughout."""
+    used = [at for at in range(len(header)) if any(row.cells[at] for row in rows)]
+    kept = [Row([row.cells[at] for at in used], row.kind) for row in rows]
+    places = [place for place, at in enumerate(used) if at in words]
+    return Table(title, [header[at] for at in used], kept, places, note)
 
 
 def stage(progress: Progress, start: float, end: float) -> Callable[[float], None]:
@@ -133,14 +149,16 @@ def check_target(out: File) -> Path:
 
 
 def _data_address(image: Image) -> str:
-    """Lines keep their edges as PNG; noisy maps are far smaller as JPEG."""
-    figure = image.drawing()
-    figure.set_dpi(_DPI)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    pixels = Pixels.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    stream = io.BytesIO()
-    if any(axes.images for axes in figure.axes):
+    """Lines keep their edges as PNG; photographs and noisy maps are far smaller as JPEG."""
+    drawn, stream = image.drawing(), io.BytesIO()
+    if isinstance(drawn, Figure):
+        drawn.set_dpi(_DPI)
+        canvas = FigureCanvasAgg(drawn)
+        canvas.draw()
+        pixels = Pixels.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    else:
+        pixels = drawn
+    if not isinstance(drawn, Figure) or any(axes.images for axes in drawn.axes):
         kind = "jpeg"
         pixels.save(stream, kind, quality=85, subsampling=0)
     else:
@@ -149,10 +167,19 @@ def _data_address(image: Image) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 
+def _margin_text(text: str) -> Markup:
+    """One line for a printed page's margin, as a CSS string from which no text can break out."""
+    line = " ".join(text.split())
+    line = line if len(line) <= _MARGIN_LETTERS else f"{line[: _MARGIN_LETTERS - 1]}…"
+    safe = "".join(c if c.isalnum() or c in " .,-_" else f"\\{ord(c):x} " for c in line)
+    return Markup(f'"{safe}"')
+
+
 def write_page(page: Page, out: File, progress: Callable[[float], None]) -> Path:
     """Whole or not at all."""
     sections = [section for section in page.sections if section.parts]
-    count = sum(len(p.images) for s in sections for p in s.parts if isinstance(p, Gallery))
+    parts = [*page.lead, *(part for section in sections for part in section.parts)]
+    count = sum(len(part.images) for part in parts if isinstance(part, Gallery))
     done = 0
 
     def embed(image: Image) -> str:
@@ -173,6 +200,7 @@ def write_page(page: Page, out: File, progress: Callable[[float], None]) -> Path
         page=page,
         sections=sections,
         embed=embed,
+        margin_text=_margin_text,
         kind_of=lambda part: type(part).__name__,
         written=datetime.now().astimezone().isoformat(" ", "minutes"),
         version=version("biaxlab"),

@@ -1,7 +1,7 @@
 """One channel against another: the load path, and each loading's hysteresis loop."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from functools import partial
 from itertools import groupby
 
@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from lab.analysis.measures import as_stress
 from lab.analysis.result import Curve, Plot
 from lab.channels import AXES, CHANNELS, Axis
-from lab.formatting import Measure
+from lab.formatting import Measure, joined
+from lab.report._blocks import AMENDED
 from lab.report._page import Image, Note, Part, Section, gallery
 from lab.report._results import panel_images
 from lab.report._traces import (
@@ -41,13 +42,16 @@ def _spread(loadings: list[Loading]) -> list[Loading]:
 
 def _name(loading: Loading) -> str:
     number, label = loading.blocks[0].index + 1, loading.blocks[0].label
+    if label.endswith(AMENDED):
+        return f"block {number} from cycle {loading.blocks[0].cycles_before + 1:,}"
     if label in ("", f"block {number}"):
         return f"block {number}"
-    return f"{number}: {label[:_LONGEST_LABEL]}{'…' * (len(label) > _LONGEST_LABEL)}"
+    return f"{number}: {label[:_LONGEST_LABEL]}{'…' if len(label) > _LONGEST_LABEL else ''}"
 
 
-def _is_slow(block: BlockRecord) -> bool:
-    return block.kind != "cycling" and block.settings.get("ramp_time", math.inf) >= _SLOW_RAMP
+def _is_slow(session: Session, block: BlockRecord) -> bool:
+    followed = session.started.rates or block.settings.get("ramp_time", math.inf) >= _SLOW_RAMP
+    return block.kind != "cycling" and bool(followed)
 
 
 def _slow_spans(session: Session) -> list[Span]:
@@ -56,7 +60,9 @@ def _slow_spans(session: Session) -> list[Span]:
     An import has no blocks: all of it counts or, if it cycles, one cycle from its middle.
     """
     if session.blocks:
-        runs = [list(run) for slow, run in groupby(session.blocks, _is_slow) if slow]
+        runs = [
+            list(run) for slow, run in groupby(session.blocks, partial(_is_slow, session)) if slow
+        ]
         return [(run[0].start, run[-1].end) for run in runs[:_MOST_STRETCHES]]
     whole = -math.inf, math.inf
     if session.cycle_count <= FEW_CYCLES:
@@ -110,15 +116,16 @@ def _path(
             curves.append(Curve("", x, y, "dashed", series))
     slow = trail(session, *_LOADS, _slow_spans(session)) if channels == _LOADS else None
     if slow:
-        label = "not cycling" * bool(loadings) + ", first part" * slow.cut
-        curves.append(_scaled(label.strip(", "), slow, measures, len(loadings)))
+        label = joined(["not cycling" if loadings else "", "first part" if slow.cut else ""], ", ")
+        curves.append(_scaled(label, slow, measures, len(loadings)))
     if not curves:
         return
     asked = any(curve.style == "dashed" for curve in curves)
     caption = "Asked: broad and pale. Achieved: thin." if asked else "As achieved."
     if not session.blocks and session.cycle_count > FEW_CYCLES:
         caption = "One cycle from the middle of the test."
-    caption += " Estimated from folded cycles." * folded
+    if folded:
+        caption += " Estimated from folded cycles."
     if unseen:
         caption += f" Too few readings are stored to draw block {', '.join(unseen)} as achieved."
     plot = Plot(title, measures[0].heading, measures[1].heading, curves)
@@ -149,7 +156,7 @@ def _axis_plots(session: Session, axis: Axis, loadings: list[Loading]) -> Iterat
     if curves := [_scaled(_name(each), trace, measures, n) for n, each, trace in traces if trace]:
         folded = any(trace and trace.folded for *_, trace in traces)
         yield Plot(
-            f"{axis.capitalize()} loops by block{', estimated' * folded}",
+            f"{axis.capitalize()} loops by block{', estimated' if folded else ''}",
             labels[0],
             labels[1],
             curves,
@@ -157,17 +164,18 @@ def _axis_plots(session: Session, axis: Axis, loadings: list[Loading]) -> Iterat
     if session.blocks or session.cycle_count <= FEW_CYCLES:
         slow = trail(session, moved, load, _slow_spans(session))
         if slow and np.nanmax(slow.y) - np.nanmin(slow.y) > measures[1].quiet / measures[1].scale:
-            title = f"{axis.capitalize()} response" + ", outside cycling" * bool(loadings)
-            title += ", first part" * slow.cut
+            title = f"{axis.capitalize()} response"
+            title += ", outside cycling" if loadings else ""
+            title += ", first part" if slow.cut else ""
             yield Plot(title, labels[0], labels[1], [_scaled("", slow, measures, 0)])
 
 
-def paths_section(session: Session, loops: Sequence[Plot]) -> Section:
+def paths_section(session: Session, loops: Sequence[Plot], idle: Set[str]) -> Section:
     """`loops` are those of the fatigue results, which belong here."""
     every = loadings_of(session)
     loadings = _spread(every)
     images: list[Image] = []
-    if all(channel in session.channels for channel in _LOADS):
+    if all(channel in session.channels and channel not in idle for channel in _LOADS):
         images += _path(session, _LOADS, loadings, "Load path")
         biaxial = [each for each in loadings if all(wave.moves for wave in each.waves.values())]
         for channels in dict.fromkeys(loading.controlled for loading in biaxial):
@@ -175,11 +183,12 @@ def paths_section(session: Session, loops: Sequence[Plot]) -> Section:
                 alike = [loading for loading in biaxial if loading.controlled == channels]
                 images += _path(session, channels, alike, "Controlled path")
     title = "Load path and hysteresis loops" if images else "Hysteresis loops"
-    plots = [plot for axis in AXES for plot in _axis_plots(session, axis, loadings)]
+    busy = [axis for axis in AXES if CHANNELS[axis]["load"] not in idle]
+    plots = [plot for axis in busy for plot in _axis_plots(session, axis, loadings)]
     parts: list[Part] = gallery(images + panel_images([*loops, *plots], session.simulated))
     if len(loadings) < len(every):
         parts.append(Note(f"{len(loadings)} of the {len(every):,} different loadings are drawn."))
-    if any(block.kind == "history" and not _is_slow(block) for block in session.blocks):
+    if any(block.kind == "history" and not _is_slow(session, block) for block in session.blocks):
         parts.append(Note("A history too fast for its readings is not drawn as a path or a loop."))
     if any("folded" in plot.title or "estimated" in plot.title for plot in (*loops, *plots)):
         parts.append(

@@ -5,7 +5,7 @@ from functools import partial
 from numbers import Integral
 
 from lab.analysis.result import Picture, Plot, Result, ResultTable
-from lab.formatting import labelled, show
+from lab.formatting import show
 from lab.report._page import Facts, Image, Note, Part, Row, Section, Table, gallery
 from lab.report.figures import panel_figure
 
@@ -33,7 +33,7 @@ def _tables(table: ResultTable, whole: bool) -> Iterator[Table]:
         for row in rows
     ]
     used = [at for at in range(1, len(table.columns)) if any(r[at] not in ("-", "") for r in cells)]
-    header = [labelled(column.key.replace("_", " "), column.unit) for column in table.columns]
+    header = [column.label for column in table.columns]
     pieces = max(1, -(-len(used) // (_COLUMNS - 1))) if rows else 0
     for piece in range(pieces):
         places = [0, *used[piece * len(used) // pieces : (piece + 1) * len(used) // pieces]]
@@ -43,7 +43,7 @@ def _tables(table: ResultTable, whole: bool) -> Iterator[Table]:
             [header[at] for at in places],
             [Row([row[at] for at in places]) for row in cells],
             [n for n, at in enumerate(places) if any(isinstance(row[at], str) for row in rows)],
-            f"{len(rows)} of {len(table):,} rows, evenly spread." * cut,
+            f"{len(rows)} of {len(table):,} rows, evenly spread." if cut else "",
         )
 
 

@@ -14,6 +14,7 @@ from lab.analysis.plots import thinned
 from lab.channels import CHANNELS, Axis
 from lab.fatigue.arrays import Array
 from lab.program.steps import Wave
+from lab.report._blocks import amended_blocks
 from lab.session import BlockRecord, Session
 
 Span = tuple[float, float]  # s
@@ -21,6 +22,7 @@ Span = tuple[float, float]  # s
 FEW_CYCLES = 3  # a tensile test may be counted as one or two
 _MOST_POINTS = 20_000
 _CYCLES_AROUND = 150  # on each side: enough to fold the sparsest readings
+_ROWS_AT_A_GO = 200_000
 _BLOCKS_TRIED = 5
 
 
@@ -53,7 +55,7 @@ class Loading:
 
 def loadings_of(session: Session) -> list[Loading]:
     alike: dict[str, list[BlockRecord]] = defaultdict(list)
-    for block in session.blocks:
+    for block in amended_blocks(session):
         if block.cycles and "waves" in block.settings:
             alike[json.dumps(block.settings["waves"], sort_keys=True)].append(block)
     found = [Loading(blocks, waves_of(blocks[0].settings)) for blocks in alike.values()]
@@ -112,6 +114,21 @@ def _cycle(
     return None
 
 
+def _readings(session: Session, channels: Sequence[str], span: Span) -> list[tuple[Array, Array]]:
+    """A card's are thinned as they are read, for a hold may last for days."""
+    if not set(channels) <= session.started.rates.keys():
+        return [session.samples(channel, *span) for channel in channels]
+    start, stop = max(span[0], 0.0), min(span[1], session.duration)
+    pieces = []
+    for times, columns in session.sample_rows(rows=_ROWS_AT_A_GO, start=start, stop=stop):
+        share = (times[-1] - times[0]) / max(stop - start, 1e-9) if len(times) else 0.0
+        most = max(int(share * _MOST_POINTS / 4), 8)
+        kept = np.union1d(*(thinned(columns[channel], most) for channel in channels))
+        pieces.append([times[kept], *(columns[channel][kept] for channel in channels)])
+    times, *values = np.concatenate(pieces or [np.empty((3, 0))], axis=1)
+    return [(times, each) for each in values]
+
+
 def trail(session: Session, x: str, y: str, spans: Sequence[Span]) -> Trace | None:
     """The readings in these stretches of time, for loading that is slow enough to follow.
 
@@ -119,7 +136,7 @@ def trail(session: Session, x: str, y: str, spans: Sequence[Span]) -> Trace | No
     """
     pieces = []
     for span in spans:
-        (times, across), (other_times, up) = (session.samples(c, *span) for c in (x, y))
+        (times, across), (other_times, up) = _readings(session, (x, y), span)
         if min(len(times), len(other_times)) > 1:
             up = up if np.array_equal(times, other_times) else np.interp(times, other_times, up)
             # The line breaks where cycles went by unstored.

@@ -16,7 +16,8 @@ _TITLE_LETTERS = 66  # matplotlib's own wrapping would read a user's text as mat
 
 
 def panel_figure(panel: Plot | Picture, *, simulated: bool = False) -> Figure:
-    """Margins are fixed, so that neighbours line up and nothing is laid out twice."""
+    """A matplotlib figure of one plot or map, `panel`, marked if it is `simulated`."""
+    # Margins are fixed, so that neighbours line up and nothing is laid out twice.
     if isinstance(panel, Picture):
         height = 3.8 * float(np.clip(np.ptp(panel.y) / np.ptp(panel.x), 0.3, 1.2))
         left, right, bottom = 0.7, 1.1, 0.55
@@ -41,7 +42,17 @@ def panel_figure(panel: Plot | Picture, *, simulated: bool = False) -> Figure:
     return figure
 
 
+def leading_figure(plot: Plot, *, simulated: bool = False) -> Figure:
+    """A figure of the `plot` that spans a page, marked if it is `simulated`."""
+    figure = Figure(figsize=(8.6, 4.9))
+    axes = figure.add_axes((0.085, 0.1, 0.9, 0.835))
+    draw_plot(axes, plot, simulated=simulated)
+    for line in axes.lines:
+        line.set_markersize(1.4 * line.get_markersize())
+    return figure
+
+
 def result_figures(result: Result) -> list[Figure]:
-    """One figure for each of its pictures, then one for each of its plots."""
+    """One matplotlib figure for each picture of the `result`, then one for each plot."""
     panels: list[Plot | Picture] = [*result.pictures, *result.plots]
     return [panel_figure(panel, simulated=result.simulated) for panel in panels]
