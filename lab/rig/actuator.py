@@ -26,7 +26,8 @@ class Actuator:
     """One `axis`, reached through `driver` and described by the rig file's `settings`.
 
     `scales` is each usable channel's full scale, and `datum` the reading that counts as zero, both
-    in the channel's unit. Strain needs a transducer and a `specimen`.
+    in the channel's unit. `tare` is taken off the load as well, in N or N·m. Strain needs a
+    transducer and a `specimen`.
     """
 
     def __init__(
@@ -35,7 +36,9 @@ class Actuator:
         driver: InstronAxis,
         settings: AxialSettings | TorsionSettings,
         specimen: Specimen | None,
+        tare: float = 0.0,
     ) -> None:
+        self.tare = tare
         self.axis = axis
         self.driver = driver
         self.settings = settings
@@ -61,7 +64,7 @@ class Actuator:
 
     def read(self, mode: Mode) -> float:
         """What the channel of `mode` reads now, in its unit and from its datum."""
-        return self.driver.feedback(self.numbers[mode]) * self.scales[mode] - self.datum[mode]
+        return self.driver.feedback(self.numbers[mode]) * self.scales[mode] - self._zero(mode)
 
     def take_control(self, mode: Mode) -> None:
         """Transfer control to `mode`, and read that back."""
@@ -70,8 +73,11 @@ class Actuator:
 
     def prepare_ramp(self, mode: Mode, value: float, seconds: float) -> None:
         """Set a ramp in `mode` to `value`, in the channel's unit, lasting `seconds`."""
-        fraction = (value + self.datum[mode]) / self.scales[mode]
+        fraction = (value + self._zero(mode)) / self.scales[mode]
         self.driver.prepare_ramp(self.numbers[mode], fraction, seconds)
+
+    def _zero(self, mode: Mode) -> float:
+        return self.datum[mode] + (self.tare if mode == "load" else 0.0)
 
     def _full_scale(self, mode: Mode, specimen: Specimen | None) -> float | None:
         settings = self.settings

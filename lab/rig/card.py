@@ -121,6 +121,7 @@ class RigCard:
         per_volt = {name: scale / FULL_SCALE_VOLTS for name, scale in self.scales.items()}
         per_volt |= {name: wire.scale for name, wire in further.items()}
         offsets = {name: wire.offset for name, wire in further.items()}
+        offsets |= {name: -size for name, size in file.tare}
         self._per_volt = np.array([[per_volt[name]] for name in self.channels])
         self._at_zero = np.array([[offsets.get(name, 0.0)] for name in self.channels])
         self._conversions: dict[str, Callable[[Array], Array]] = {
@@ -189,6 +190,10 @@ class RigCard:
         if not values:
             raise CardError(f"{self.name} gives no readings. Check its cable and its power.")
         return values
+
+    def add_tare(self, channel: str, load: float) -> None:
+        """Take a further `load`, in N or N·m, off every reading of that `channel`."""
+        self._at_zero[list(self.channels).index(channel)] -= load
 
     def readings(self) -> dict[str, float]:
         """Each channel's value now, in its unit."""

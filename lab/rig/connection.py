@@ -209,7 +209,8 @@ class Rig:
                     link, self.clock, name=name, write_gap=file.link.write_gap, ceiling=ceiling
                 )
                 driver = InstronAxis(exchange, ask_limits=file.link.ask_limits)
-                self.actuators[axis] = Actuator(axis, driver, settings, specimen)
+                tare = getattr(file.tare, CHANNELS[axis]["load"])
+                self.actuators[axis] = Actuator(axis, driver, settings, specimen, tare)
             except DeviceError as error:
                 problems.append(f"{axis}.resource: {error}")
         try:

@@ -17,6 +17,7 @@ from pydantic import (
 from lab.channels import CHANNELS, LOCAL_STRAIN, Axis, Mode
 from lab.files.text import read_text
 from lab.files.toml_files import MAX_BYTES, KeyProblem, parse_model, suggest
+from lab.formatting import joined, measure
 from lab.notify.settings import MessageSettings, StatusSettings
 from lab.program.frame import INSTRON_8874, Frame
 from lab.quantities import Angle, Duration, Force, Frequency, Length, Ratio, Torque
@@ -68,6 +69,7 @@ BUILT_IN = {
 }
 
 _T = TypeVar("_T")
+MOST_TARE = 0.02  # of a load cell's capacity; more is a real load, or a cell in need of care
 _CAPACITY = INSTRON_8874.capacity
 
 
@@ -169,6 +171,17 @@ class RigLimits(Table):
     shear_strain: _Span[Ratio] | None = None
 
 
+class Tare(Table):
+    """What the load cells read with no load on them: `force` in N, and `torque` in N·m."""
+
+    force: Force = 0.0
+    torque: Torque = 0.0
+
+    def describe(self) -> str:
+        """In words; empty if there is none."""
+        return joined((f"{name} {measure(name).amount(size)}" for name, size in self if size), "; ")
+
+
 def known_fault(kind: str) -> str:
     from simulators.rig import FAULTS
 
@@ -197,6 +210,7 @@ class RigFile(Table):
     torsion: TorsionSettings | None = None
     link: LinkSettings = LinkSettings()
     limits: RigLimits = RigLimits()
+    tare: Tare = Tare()
     les: LesSettings | None = None
     daq: DaqSettings | None = None
     laboratory: Laboratory = Laboratory()
@@ -244,6 +258,17 @@ class RigFile(Table):
             raise KeyProblem("simulator", f'needs resource = "{IN_PROCESS}"; remove this table')
         if self.in_process and self.les:
             raise KeyProblem("les", "a rig simulated in process has its own LES; remove this table")
+        return self
+
+    @model_validator(mode="after")
+    def _check_tare(self) -> Self:
+        for name, size in self.tare:
+            if size and not self.has_link:
+                raise KeyProblem(("tare", name), "needs a link; balance the cell at the console")
+            if abs(size) > MOST_TARE * self.frame.capacity.get(name, 0.0):
+                share = f"{100 * MOST_TARE:g} % of the capacity"
+                problem = f"is over {share}; balance the cell at the console"
+                raise KeyProblem(("tare", name), problem)
         return self
 
     @model_validator(mode="after")
