@@ -1,0 +1,118 @@
+"""The planned duration, lead-in and disk space against simulated runs, on each set-up.
+
+python benchmarks/plan_accuracy.py [link|inputs|outputs|alone ...] [--only WORD]
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from lab.program import Program, plan
+from lab.rig import load_rig
+from lab.rig.simulated_card import rig_with_card
+from lab.run import run_program
+
+TUBE = {"shape": "tube", "diameter": "10 mm", "inner_diameter": "8 mm", "gauge_length": "20 mm"}
+PULL, TWIST = {"amplitude": "5 kN"}, {"amplitude": "10 N*m"}
+SHIFTED = TWIST | {"phase": "90 deg"}
+NOISE = np.random.default_rng(0).uniform(0.2, 1, (2, 60)) * (-1) ** np.arange(60)
+LEVELS = [{"cycles": n, "axial_amplitude": f"{4 + i} kN"} for i, n in enumerate((40, 10, 3, 1))]
+
+
+def cycles(count, hertz, **keys):
+    return {"cycles": count, "frequency": f"{hertz} Hz", **keys}
+
+
+def ramp(level, **pace):
+    return {"ramp": {"axial": level}, **(pace or {"duration": "2 s"})}
+
+
+def history(hertz, *scales):
+    axes = zip(("axial", "torsion"), scales, NOISE.tolist(), strict=False)
+    return {
+        "frequency": f"{hertz} Hz",
+        "history": {axis: {"scale": scale, "values": values} for axis, scale, values in axes},
+    }
+
+
+PROGRAMS = {
+    "sine": [cycles(50, 5, axial=PULL)],
+    "fast sine": [cycles(100, 20, axial=PULL | {"mean": "2 kN"})],
+    "slow sine": [cycles(2, 0.1, axial=PULL)],
+    "sine at 0.5 Hz": [cycles(5, 0.5, axial=PULL)],
+    "triangle": [cycles(10, 1, axial=PULL, shape="triangle")],
+    "fast triangle": [cycles(50, 10, axial=PULL, shape="triangle")],
+    "square": [cycles(20, 2, axial=PULL, shape="square")],
+    "strain": [cycles(10, 1, axial={"amplitude": "0.4 %"})],
+    "no lead-in": [cycles(50, 5, axial=PULL, lead_in=False)],
+    "two axes": [cycles(50, 5, axial=PULL, torsion=SHIFTED)],
+    "two axes, fast": [cycles(100, 15, axial=PULL, torsion=TWIST)],
+    "two axes, slow": [cycles(8, 0.5, axial=PULL, torsion=SHIFTED)],
+    "two triangles": [cycles(20, 2, axial=PULL, torsion=SHIFTED, shape="triangle")],
+    "two frequencies": [cycles(20, 2, axial=PULL, torsion=TWIST | {"frequency": "6 Hz"})],
+    "taper": [cycles(30, 2, axial={"amplitude": "1 kN", "end_amplitude": "5 kN"})],
+    "overload": [
+        cycles(n, 15, axial={"peak": peak, "r_ratio": 0.1})
+        for n, peak in ((50, "5 kN"), (1, "10 kN"), (50, "5 kN"))
+    ],
+    "spectrum": [{"repeat": 2, "blocks": [{"frequency": "15 Hz", "spectrum": LEVELS}]}],
+    "spectrum at 5 Hz": [{"repeat": 2, "blocks": [{"frequency": "5 Hz", "spectrum": LEVELS}]}],
+    "two-axis spectrum": [{"frequency": "5 Hz", "spectrum": LEVELS, "torsion": TWIST}],
+    "history": [history(10, "5 kN")],
+    "two-axis history": [history(2, "5 kN", "10 N*m")],
+    "ramps": [ramp("5 kN"), ramp("-5 kN", rate={"axial": "5 kN/s"}), {"hold": "2 s"}],
+    "laps": [{"repeat": 5, "blocks": [ramp("5 kN"), {"hold": "1 s"}, ramp("-5 kN")]}],
+    "trapezoid": [
+        {"cycles": 6, "shape": "trapezoid", "ramp_time": "0.5 s", "dwell": "1 s", "axial": PULL}
+    ],
+    "fast trapezoid": [cycles(20, 4, shape="trapezoid", dwell={"peak": "0.1 s"}, axial=PULL)],
+    "square path": [cycles(10, 1, path="square", axial=PULL, torsion=TWIST)],
+    "diamond path": [cycles(5, 0.25, path="diamond", axial=PULL, torsion=TWIST)],
+    "ramps and cycles": [{"repeat": 3, "blocks": [ramp("2 kN"), cycles(10, 5, axial=PULL)]}],
+    "captures": [cycles(30, 5, axial=PULL, captures={"every": 15, "points": 3})],
+    "captures, two axes": [
+        cycles(20, 5, axial=PULL, torsion=SHIFTED, captures={"last": True, "points": 2})
+    ],
+}
+
+
+def compare(name, set_up, folder):
+    """The plan, how the run ended, and the size of its session in bytes."""
+    program = Program(
+        specimen=TUBE,
+        material="C45",
+        simulation={"life_factor": 1e6, "frame": [96, 64]},
+        blocks=PROGRAMS[name],
+    )
+    rig = load_rig("sim") if set_up == "link" else rig_with_card(set_up, program)
+    out = Path(folder) / f"{set_up} {name}.h5"
+    ending = run_program(program, rig, out=out)
+    return plan(program, rig.frame, predict=False), ending, out.stat().st_size
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("set_ups", nargs="*", default=["link", "inputs", "outputs", "alone"])
+    parser.add_argument("--only", default="")
+    asked = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for set_up in asked.set_ups:
+            print(f"{set_up:<20} planned s   real s   error   lead-in planned, real   disk ratio")
+            errors = []
+            for name in (name for name in PROGRAMS if asked.only in name):
+                planned, ending, size = compare(name, set_up, folder)
+                errors.append(planned.estimated_duration_s / ending.time - 1)
+                print(
+                    f"{name:<20} {planned.estimated_duration_s:9.1f} {ending.time:8.1f} "
+                    f"{errors[-1]:+7.0%} {planned.lead_in.cycles:17} {ending.lead_in_cycles:5} "
+                    f"{planned.disk_bytes / size:12.2f}",
+                    "" if ending.status == "finished" else ending.reason,
+                    flush=True,
+                )
+            print(f"worst error: {max(errors, key=abs):+.0%}\n")
+
+
+if __name__ == "__main__":
+    main()
