@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lab.errors import InputError
+from lab.files.output import whole_file
 from lab.files.toml_files import suggest
 
 
@@ -22,6 +23,7 @@ def example_programs() -> dict[str, Path]:
 
 
 def example_titles() -> dict[str, str]:
+    """Each example's name, and the name of its test."""
     return {
         name: tomllib.loads(path.read_text(encoding="utf-8")).get("name", "")
         for name, path in example_programs().items()
@@ -40,8 +42,10 @@ def copy_examples(out: Path, names: Sequence[str] = ()) -> list[Path]:
     copies = {out / file.relative_to(folder): file.read_bytes() for file in sorted(files)}
     for copy, content in copies.items():
         if copy.exists() and not (copy.is_file() and copy.read_bytes() == content):
-            raise InputError(f"{copy} exists and is not the example; choose another folder (--out)")
+            raise InputError(f"{copy} exists and is not the example; choose another `out` folder")
     for copy, content in copies.items():
         copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_bytes(content)
+        if not copy.exists():
+            with whole_file(copy, replace=False) as written:
+                written.write(content)
     return list(copies)

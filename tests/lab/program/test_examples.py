@@ -14,7 +14,7 @@ def planned(name):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_each_example_fits_its_frame_and_survives_being_stored(name):
     program = load_program(EXAMPLES[name])
-    biaxial = name.startswith(("skibicki", "first", "demo"))
+    biaxial = name.startswith(("skibicki", "first", "demo", "square"))
     checked = plan(program) if biaxial else plan(program, ONE_AXIS)
     slowed = ["spectrum, level 7: a single overload"] if name == "szala_blocks" else []
     assert [warning[:36] for warning in checked.warnings] == slowed

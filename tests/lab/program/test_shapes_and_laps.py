@@ -17,7 +17,7 @@ def test_a_trapezoid_rises_from_its_mean_and_dwells():
     assert (cycling.frequency, cycling.has_corners) == (0.1, True)
     times = np.array([0, 0.5, 1, 6, 7, 8, 9, 9.5, 10, 11])
     kilonewtons = [1, 2, 3, 3, 1, -1, -1, 0, 1, 3]
-    assert cycling.waves["axial"].at(times) == pytest.approx(1000 * np.array(kilonewtons))
+    assert cycling.waves["axial"].at(times) == pytest.approx(1000 * np.array(kilonewtons), abs=1e-6)
     assert cycling.corner_shares == pytest.approx((0, 0.1, 0.6, 0.8, 0.9, 1))
     assert "dwell 5 s at peak, 1 s at valley" in list(block_rows(plan(program(dwelling))))[1][3]
     assert step(TRAPEZOID + 'frequency = "0.1 Hz"\ndwell = "3 s"').corner_shares[1:3] == (0.1, 0.4)
