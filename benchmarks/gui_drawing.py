@@ -1,6 +1,7 @@
 """How fast the window draws a million cycles, live strain maps, and a long session.
 
-Run from the project's root: python -m benchmarks.gui_drawing [redraws | maps | session [SESSION]]
+Run from the project's root: python -m benchmarks.gui_drawing [PART], where PART is redraws, maps,
+`card [SECONDS]` or `session [SESSION]`.
 
 It opens a real window where there is a display. All the data are simulated.
 """
@@ -28,9 +29,19 @@ from lab.events import BlockStarted, Cycle, Samples, Started
 from lab.monitor import LiveMonitor
 from lab.program import example_programs, load_program
 from lab.program.steps import describe
+from lab.session import Session
 
 CYCLES, SPIKE_AT, SPIKE = 1_000_000, 123_457, 7777.0
 WATCH = 5.0  # s
+ENDLESS = """
+material = "C45"
+specimen = { shape = "round", diameter = "8 mm", gauge_length = "20 mm" }
+[[blocks]]
+cycles = "until failure"
+frequency = "10 Hz"
+axial = { amplitude = "150 MPa" }
+torsion = { amplitude = "60 MPa", phase = "90 deg" }
+"""
 
 
 def spin(seconds: float = 60, until: Callable[[], object] | None = None) -> None:
@@ -149,6 +160,45 @@ def redraws(window: Window) -> None:
     print("memory at 100,000 and at a million cycles: {:.0f} and {:.0f} MB".format(*memory))
 
 
+def card(window: Window, seconds: float) -> None:
+    """A test in real time on the simulated card, whose work is done in this process too."""
+    workspace, board = window.workspace, window.run.dashboard
+    workspace.use_simulator()
+    workspace.rig.draft.set(("daq", "rate"), "10 kHz")
+    workspace.program.draft.begin(ENDLESS)
+    workspace.link.set_speed(1.0)
+    spin(until=lambda: workspace.program.draft.is_checked)
+    window.flow.start()
+    dialog = window.flow.dialog
+    assert dialog
+    spin(until=dialog.start.isEnabled)
+    dialog.start.click()
+    live, run = workspace.live, workspace.link.run
+    assert live and run
+    spin(until=lambda: live.moment().cycle > 5)
+    began, first = time.perf_counter(), live.moment().time
+    paints, memory = Paints(board.signals.canvas.viewport()), []
+    for span in ("A few cycles", "1 min", "10 min", "Whole test"):
+        board.span.setCurrentText(span)
+        spin(max(seconds / 4 - WATCH, 1))
+        drawn, cost = rate(lambda: paints.count)
+        memory.append(f"{megabytes():.0f}")
+        print(
+            f"redraws a second, {span.lower()}: {drawn:.1f} ({cost:.0f} ms of processor time each)"
+        )
+    pace = (live.moment().time - first) / (time.perf_counter() - began)
+    window.flow.stop()
+    spin(until=lambda: workspace.session)
+    with Session(run.out) as recorded:
+        gaps = np.diff(recorded.samples("force", first, first + seconds)[0]) > 1.5e-4
+        print(
+            f"{len(recorded.started.rates)} channels at {recorded.started.rates['force']:g} Hz",
+            end="",
+        )
+    print(f", at {pace:.3f} times real time, with {gaps.sum()} gaps")
+    print(f"memory after each quarter: {', '.join(memory)} MB")
+
+
 def maps(window: Window) -> None:
     """The simulated camera's frames are rendered in this process, and that counts too."""
     view, workspace = window.les, window.workspace
@@ -208,12 +258,14 @@ def session(window: Window, path: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:2] or ["redraws", "maps", "session"]
+    parts = sys.argv[1:2] or ["redraws", "maps", "card", "session"]
     with application() as (main, scratch):
         if "redraws" in parts:
             redraws(main)
         if "maps" in parts:
             maps(main)
+        if "card" in parts:
+            card(main, float(sys.argv[2]) if sys.argv[2:] else 60.0)
         if "session" in parts:
             given = sys.argv[2:]
             session(main, Path(given[0]) if given else build_session(scratch / "million.h5"))

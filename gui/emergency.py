@@ -4,13 +4,12 @@ from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence, QShortcut, QWindow
 from PySide6.QtWidgets import QPushButton
 
-from gui.jobs import explain
+from gui.alarm import BY_HAND
 from gui.run.flow import Flow
 from gui.widgets.parts import set_tip
 from gui.workspace import Workspace
 
 KEY = Qt.Key.Key_F12
-_BY_HAND = "Use the machine's own emergency button."
 
 
 class _KeyWatch(QObject):
@@ -55,16 +54,13 @@ class EmergencyStop(QPushButton):
         _KeyWatch(self)
 
     def trip(self) -> None:
-        workspace, tone = self._workspace, "fault"
-        try:
-            sent = workspace.link.emergency_stop()
-        except Exception as error:
-            text = f"THE EMERGENCY STOP DID NOT REACH THE RIG. {_BY_HAND} {explain(error)}"
-        else:
-            text = "Emergency stop: the rig has been told to drop its pressure."
-            if not sent:
-                text, tone = f"No rig is connected, so nothing was sent. {_BY_HAND}", "warning"
+        """Send it. The header then says whether the controller confirms it."""
+        services = self._workspace.services
+        sent = self._workspace.link.emergency_stop()
         if self._flow.dialog:
             self._flow.dialog.reject()
-        actions = {"Release": workspace.release_emergency_stop} if workspace.link.is_stopped else {}
-        workspace.services.tell(text, tone, actions, topic="emergency")
+        for topic in ("move", "emergency"):
+            services.notices.clear(topic)
+        if not sent:
+            text = f"No rig is connected, so nothing was sent. {BY_HAND}"
+            services.tell(text, "warning", topic="emergency")

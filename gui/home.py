@@ -32,6 +32,8 @@ def _list() -> QListWidget:
 
 
 class HomeView(QWidget):
+    """The examples, the ways to begin one's own work, and the recent files."""
+
     def __init__(self, workspace: Workspace, flow: Flow, replay: ReplayView) -> None:
         super().__init__()
         self._workspace, self._services, self._flow = workspace, workspace.services, flow
@@ -57,7 +59,7 @@ class HomeView(QWidget):
             margin=16,
         )
         self._stopped = label(wrap=True)
-        self.resume = button("Resume…", self._resume, picture="play", primary=True)
+        self.resume = button("Resume…", flow.resume_unfinished, picture="play", primary=True)
         self._unfinished = Card(
             label("A test is unfinished", "title"),
             self._stopped,
@@ -93,6 +95,7 @@ class HomeView(QWidget):
                 "Set up a rig": partial(self._services.go_to, "Rig"),
                 "New program": partial(workspace.program.begin, BLANK, edit),
                 "Open a program…": partial(workspace.program.ask_to_open, edit),
+                "A series": partial(self._services.go_to, "Series"),
             },
             "Look back": {
                 "Open a session…": replay.ask_for_session,
@@ -125,10 +128,6 @@ class HomeView(QWidget):
 
     def _edit(self) -> None:
         self._open_example(partial(self._services.go_to, "Program"))
-
-    def _resume(self) -> None:
-        if self._flow.unfinished:
-            self._flow.resume(self._flow.unfinished)
 
     def _reopen(self) -> None:
         kind, path = self._recent[self.recent.currentRow()]

@@ -14,9 +14,11 @@ from gui.preferences import Preferences
 from gui.widgets.dialogs import CSV, PLOTS, Files
 from gui.widgets.notices import Notices
 from gui.widgets.parts import Action
-from lab.monitor import exports
+from lab.analysis import exports
+from lab.analysis.result import Picture
+from lab.errors import InputError
+from lab.files.output import check_target
 from lab.results import Plot, ResultTable
-from lab.results.result import Picture
 
 
 def file_stem(text: str, most: int = 60) -> str:
@@ -85,5 +87,8 @@ class WindowServices(QObject):
         self.export("the table", CSV, table.title, lambda path, at: write(path, progress=at))
 
     def _is_spare(self, path: Path) -> bool:
-        read = (source for source in self.inputs if source.exists())
-        return path.suffix.casefold() != ".h5" and not any(map(path.samefile, read))
+        try:
+            check_target(path, inputs=[source for source in self.inputs if source.exists()])
+        except InputError:
+            return False
+        return True

@@ -26,7 +26,8 @@ from gui.replay.view import ReplayView
 from gui.results.view import ResultsView
 from gui.rig.view import RigView
 from gui.run.flow import Flow
-from gui.run.view import RunView
+from gui.run.view import EditorNote, RunView
+from gui.series.view import SeriesView
 from gui.services import WindowServices
 from gui.theme import theme
 from gui.widgets.dialogs import Question
@@ -52,6 +53,8 @@ def _rail_button(title: str, tip: str, action: Action) -> QToolButton:
 
 
 class Window(QMainWindow):
+    """The application's one window. Given a `session`, it opens that in Replay."""
+
     def __init__(self, preferences: Preferences, session: Path | None = None) -> None:
         super().__init__()
         theme.choose(preferences.get("dark"))
@@ -60,13 +63,16 @@ class Window(QMainWindow):
         services = self.services = WindowServices(self, preferences)
         workspace = self.workspace = Workspace(services)
         flow = self.flow = Flow(workspace)
-        self._may_close = self._closes_when_safe = False
+        self._may_close = self._closes_when_safe = self._knew = False
         workspace.restore()
         self.header = Header(workspace, flow)
         self.rig, self.program = RigView(workspace), ProgramView(workspace)
         self.run, self.les = RunView(workspace, flow), LesView(workspace, flow)
         self.replay, self.results = ReplayView(workspace, flow), ResultsView(workspace)
+        self.series = SeriesView(workspace, flow)
         self.home = HomeView(workspace, flow, self.replay)
+        self.editor_note = EditorNote(workspace, flow)
+        self.program.layout().insertWidget(0, self.editor_note)  # type: ignore[union-attr]
         self.views: dict[str, QWidget] = {
             "Home": self.home,
             "Rig": self.rig,
@@ -75,6 +81,7 @@ class Window(QMainWindow):
             "LES": self.les,
             "Replay": self.replay,
             "Results": self.results,
+            "Series": self.series,
         }
         self._stack = QStackedWidget()
         for view in self.views.values():
@@ -93,6 +100,7 @@ class Window(QMainWindow):
             workspace.replay(session)
 
     def go_to(self, view: str) -> None:
+        """Show the view of that name."""
         self.rail[view].setChecked(True)
         self.services.notices.clear_stale()
         self._stack.setCurrentWidget(self.views[view])
@@ -119,7 +127,7 @@ class Window(QMainWindow):
         self._may_close = True
         self.workspace.link.shut_down()
         self.services.jobs.shut_down()
-        self.workspace.close_session()
+        self.workspace.shut_down()
         for dialog in self.findChildren(QDialog):
             dialog.hide()
         preferences = self.services.preferences
@@ -135,7 +143,7 @@ class Window(QMainWindow):
     def _wind_up(self) -> None:
         """The window stays, with its emergency stop, until the rig has come to rest."""
         link = self.workspace.link
-        self._closes_when_safe, self.flow.left_unsafe = True, False
+        self._closes_when_safe, self._knew = True, link.doubt is not None
         if self.flow.dialog:
             self.flow.dialog.reject()
         link.cancel()
@@ -150,7 +158,7 @@ class Window(QMainWindow):
         if not self._closes_when_safe or self.workspace.link.activity is not None:
             return
         self._closes_when_safe = False
-        if not self.flow.left_unsafe:  # or else the operator must read the notice first
+        if self._knew or not self.workspace.link.doubt:  # or the operator must read it first
             self._may_close = True
             self.close()
 

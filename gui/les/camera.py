@@ -13,6 +13,8 @@ from lab.monitor.maps import Recipe
 from lab.monitor.viewfinder import Viewfinder
 from lab.rig import Rig
 
+_LONG_WAIT = 0.1  # s; between phase steps, which are quicker, nothing else is done
+
 
 class Camera(QObject):
     """`live` maps the newest `frame`. `pair` is the last capture, with its reference."""
@@ -45,6 +47,8 @@ class Camera(QObject):
             def wait(seconds: float) -> None:
                 link.check_cancelled_here()
                 rig.clock.sleep(seconds)
+                if seconds >= _LONG_WAIT:
+                    link.read_here()
 
             finder.station.wait = wait
             finder.station.prepare()

@@ -1,6 +1,7 @@
 """The camera's picture, and how good its fringes are."""
 
 import math
+import time
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,9 @@ from PySide6.QtWidgets import QStackedLayout, QWidget
 import fringe
 from gui.jobs import Newest, explain
 from gui.widgets.axes import Canvas
-from gui.widgets.parts import Bar, Line, column, note, row, set_tip
+from gui.widgets.parts import Badge, Bar, Line, column, note, restyle, row, set_tip
+from lab.formatting import clock_text
+from lab.monitor.monitor import STALE_AFTER
 
 if TYPE_CHECKING:
     from fringe import Quality
@@ -25,6 +28,8 @@ _GREYS[-1] = 255, 40, 40  # saturated pixels stand out
 
 
 class Meter(QWidget):
+    """A figure over a bar."""
+
     def __init__(self, title: str) -> None:
         super().__init__()
         self.value, self._bar = Line("–", "figure"), Bar()
@@ -36,10 +41,14 @@ class Meter(QWidget):
 
 
 class Fringes(QWidget):
+    """A frame over its contrast, saturation and finest fringe."""
+
     def __init__(self) -> None:
         super().__init__()
         self.frame: Any = None
         self.quality: Quality | None = None
+        self._shown_at = 0.0
+        self.age = Badge()
         self.blank, self._canvas = note(), Canvas(sides=())
         self._image = pg.ImageItem(axisOrder="row-major", lut=_GREYS, autoDownsample=True)
         view = self._canvas.view
@@ -56,11 +65,14 @@ class Fringes(QWidget):
         self._advice = Line(look="warning")
         self._judge = Newest(self, self._rate, lambda error: self._advise(explain(error)))
         beside = row(*((meter, 1) for meter in meters), gap=14)
-        self.setLayout(column((self._pages, 1), beside, self._advice, gap=4))
+        self.setLayout(column(self.age, (self._pages, 1), beside, self._advice, gap=4))
+        self.age.hide()
 
     def display(self, frame: Any) -> None:
+        """Show a frame, (rows, columns), and judge its fringes in the background."""
         if frame is self.frame:
             return
+        self._shown_at = time.monotonic()
         before, self.frame = self.frame, frame
         bits = (
             8
@@ -73,7 +85,16 @@ class Fringes(QWidget):
             self._fit()
         self._judge.ask(partial(_quality, frame))
 
+    def mark_age(self) -> None:
+        """For a live view: say so if the camera has given no new frame for a while."""
+        age = time.monotonic() - self._shown_at
+        stale = self.frame is not None and age > STALE_AFTER
+        self.age.display(f"STALE: THIS FRAME IS {clock_text(age)} OLD" if stale else "", "warning")
+        for meter in (self.contrast, self.saturation, self.period):
+            restyle(meter.value, "stale", stale)
+
     def clear(self, advice: str) -> None:
+        """Show this text in place of a frame."""
         self.frame = self.quality = None
         self._judge.forget()
         self.blank.setText(advice)

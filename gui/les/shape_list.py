@@ -1,16 +1,18 @@
 """The shapes drawn on the map, with what each measures."""
 
+import html
 from collections.abc import Mapping
 from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
+from gui.les.drawings import Drawings
+from gui.services import WindowServices
 from gui.widgets.dialogs import TOML
 from gui.widgets.parts import STRETCH, Card, label, note, row, tool
-from gui.workspace import Workspace
-from lab.monitor.exports import save_text
-from lab.monitor.shapes import Shape, load_regions, regions_text
+from lab.files.output import write_text
+from lab.monitor.shapes import Shape, centre_and_radius, load_regions, regions_text
 
 _NAME = Qt.ItemDataRole.UserRole
 
@@ -18,14 +20,16 @@ _NAME = Qt.ItemDataRole.UserRole
 def _remark(shape: Shape) -> str:
     if shape.kind == "tip":
         return "x {:.3f} mm, y {:.3f} mm".format(*shape.points[0])
+    if shape.is_round:
+        return f"left out, {2 * centre_and_radius(shape)[1]:.3g} mm across"
     return {"mask": "left out", "gauge": "in the program"}.get(shape.kind, "")
 
 
 class ShapeList(Card):
     """A double click renames a shape."""
 
-    def __init__(self, workspace: Workspace) -> None:
-        self._services, self._drawings = workspace.services, workspace.drawings
+    def __init__(self, services: WindowServices, drawings: Drawings) -> None:
+        self._services, self._drawings = services, drawings
         self._figures: Mapping[str, str] = {}
         self.list = QTreeWidget()
         self.list.setColumnCount(2)
@@ -44,14 +48,18 @@ class ShapeList(Card):
         self._refresh()
 
     def display(self, figures: Mapping[str, str]) -> None:
+        """Write what each shape measures, by its name, beside it."""
         self._figures = figures
         self.list.blockSignals(True)
         for place, shape in enumerate(self._drawings.shapes):
             if item := self.list.topLevelItem(place):
                 item.setText(1, figures.get(shape.name) or _remark(shape))
+                item.setToolTip(1, f"<qt>{html.escape(item.text(1))}</qt>")
         self.list.blockSignals(False)
 
     def load(self) -> None:
+        """Ask for a regions file, and add its zones and lines."""
+
         def add(path: Path) -> None:
             self._services.jobs.start(f"Reading {path.name}", lambda _: load_regions(path), draw)
 
@@ -86,5 +94,5 @@ class ShapeList(Card):
     def _save(self) -> None:
         text = regions_text(self._drawings.shapes)
         self._services.export(
-            "the zones and lines", TOML, "regions", lambda to, _: save_text(to, text)
+            "the zones and lines", TOML, "regions", lambda to, _: write_text(to, text)
         )

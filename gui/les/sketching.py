@@ -1,8 +1,9 @@
 """Drawing on a map with the mouse, and moving what has been drawn."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt, Signal
@@ -10,13 +11,20 @@ from PySide6.QtCore import QPointF, Qt, Signal
 from gui.les.drawings import Drawings
 from gui.theme import LIGHT
 from gui.widgets.map_canvas import MapCanvas, name_tag
-from lab.monitor.shapes import Kind, Point, Shape
+from lab.monitor.shapes import Kind, Point, Shape, centre_and_radius, circle
+
+Tool = Kind | Literal["circle"]
 
 _SHORTEST = 4  # pixels of drag; less is a slip of the hand
+_POINTS = ("tip", "zero")  # the tools that place one point
 _HANDLE = "#111111"
 
 
-def _outline(kind: Kind, start: Point, end: Point) -> list[Point]:
+def _outline(kind: Tool, start: Point, end: Point) -> list[Point]:
+    if kind in _POINTS:
+        return [end]
+    if kind == "circle":
+        return list(circle(start, math.dist(start, end)))
     if kind in ("zone", "mask"):
         return [start, (end[0], start[1]), end, (start[0], end[1])]
     return [start, end]
@@ -27,7 +35,7 @@ class _View(pg.ViewBox):
 
     dragged = Signal(object, object, bool)
     clicked = Signal(object)
-    tool: Kind | None = None
+    tool: Tool | None = None
 
     def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
         if self.tool is None or event.button() != Qt.MouseButton.LeftButton:
@@ -37,7 +45,7 @@ class _View(pg.ViewBox):
         self.dragged.emit(event.buttonDownScenePos(), event.scenePos(), event.isFinish())
 
     def mouseClickEvent(self, event: Any) -> None:
-        if self.tool == "tip":
+        if self.tool in _POINTS:
             event.accept()
             self.clicked.emit(event.scenePos())
 
@@ -61,7 +69,8 @@ class Sketch(MapCanvas):
         drawings.changed.connect(self._show_shapes, Qt.ConnectionType.QueuedConnection)
         self._show_shapes()
 
-    def use(self, tool: Kind | None) -> None:
+    def use(self, tool: Tool | None) -> None:
+        """Draw with this tool; None pans and probes."""
         self.view.tool = tool
         self.viewport().setCursor(
             Qt.CursorShape.CrossCursor if tool else Qt.CursorShape.ArrowCursor
@@ -76,7 +85,7 @@ class Sketch(MapCanvas):
 
     def _drag(self, start: QPointF, end: QPointF, finished: bool) -> None:
         first, last = self._point(start), self._point(end)
-        points = [last] if self.view.tool == "tip" else _outline(self.view.tool, first, last)
+        points = _outline(self.view.tool, first, last)
         shown = [] if finished else [*points, points[0]]
         self._band.setData([x for x, _ in shown], [y for _, y in shown])
         if finished and first != last and (end - start).manhattanLength() >= _SHORTEST:
@@ -84,7 +93,8 @@ class Sketch(MapCanvas):
 
     def _add(self, points: Sequence[Point]) -> None:
         kind = self.view.tool
-        self._drawings.add(kind, points)
+        is_round = kind == "circle"
+        self._drawings.add("mask" if is_round else kind, points, is_round=is_round)
         self.finished.emit(kind)
 
     def _show_shapes(self) -> None:
@@ -92,7 +102,7 @@ class Sketch(MapCanvas):
             self.view.removeItem(item)
         self._items, self.handles = [], {}
         for place, shape in enumerate(self._drawings.shapes):
-            colour = LIGHT.of_series(place) if shape.kind == "line" else _HANDLE
+            colour = LIGHT.of_series(place) if shape.kind in ("line", "zone", "span") else _HANDLE
             handle = self.handles[shape.name] = self._handle(shape, colour)
             corner = min(shape.points, key=lambda point: (-point[1], point[0]))
             self._items += [handle, name_tag(shape.name, colour, *corner)]
@@ -102,12 +112,15 @@ class Sketch(MapCanvas):
     def _handle(self, shape: Shape, colour: str) -> Any:
         style = Qt.PenStyle.DashLine if shape.kind in ("mask", "gauge") else Qt.PenStyle.SolidLine
         pens = {"pen": pg.mkPen(colour, width=2, style=style), "hoverPen": pg.mkPen("w", width=3)}
-        if shape.kind == "tip":
+        if shape.kind in _POINTS:
             target = pg.TargetItem(shape.points[0], size=12, **pens)
             target.sigPositionChangeFinished.connect(partial(self._moved, shape.name))
             return target
         pens["handlePen"] = pg.mkPen(colour, width=2)
-        if len(shape.points) == 2:
+        if shape.is_round:
+            (x, y), radius = centre_and_radius(shape)
+            region = pg.CircleROI((x - radius, y - radius), radius=radius, rotatable=False, **pens)
+        elif len(shape.points) == 2:
             region = pg.LineSegmentROI(shape.points, rotatable=False, resizable=False, **pens)
         else:
             region = pg.PolyLineROI(shape.points, closed=True, rotatable=False, **pens)
@@ -115,6 +128,10 @@ class Sketch(MapCanvas):
         return region
 
     def _moved(self, name: str, item: Any) -> None:
+        if isinstance(item, pg.CircleROI):
+            centre = item.pos() + item.size() / 2
+            self._drawings.move(name, circle((centre.x(), centre.y()), item.size().x() / 2))
+            return
         if isinstance(item, pg.TargetItem):
             points = [item.pos()]
         else:

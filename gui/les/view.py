@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
@@ -28,7 +29,7 @@ from gui.widgets.parts import (
 from gui.workspace import Workspace
 from lab.events import Capture
 from lab.les.maps import DEFAULT_WINDOW
-from lab.monitor.maps import CaptureMaps, Recipe, capture_heading
+from lab.monitor.maps import CaptureMaps, Recipe, camera_picture, capture_heading
 from lab.monitor.viewfinder import Viewfinder
 from lab.quantities import parse_quantity
 
@@ -46,11 +47,12 @@ class LesView(QWidget):
         self._workspace, self._link, self._flow = workspace, workspace.link, flow
         self._maps = CaptureMaps()
         self._mapped: Capture | None = None
+        self._has_left = False  # whether the last test's maps have been put away
         self._live_map: Recipe | None = None
         self.camera, self.fringes, self.map = (
             Camera(workspace),
             Fringes(),
-            MapPanel(workspace, "les"),
+            MapPanel(workspace, workspace.live_drawings, "les"),
         )
         self.source = Badge()
         self.power = button("Switch on", self._switch, primary=True)
@@ -73,6 +75,7 @@ class LesView(QWidget):
         self._link.changed.connect(self._refresh)
         self.camera.changed.connect(self._refresh)
         flow.began.connect(self._begin_test)
+        flow.recording.connect(self._follow_session)
         self._refresh()
 
     def showEvent(self, event: object) -> None:
@@ -118,6 +121,7 @@ class LesView(QWidget):
         elif self.camera.finder:
             self.camera.switch_off()
         else:
+            self._leave_session()
             self.camera.switch_on()
 
     def _select(self) -> None:
@@ -165,14 +169,28 @@ class LesView(QWidget):
 
     def _begin_test(self) -> None:
         self.camera.pair = self.camera.frame = self._mapped = None
+        self._has_left = False
+        self.map.follow(None)
         self.map.clear("The map appears with the test's first capture.")
+
+    def _follow_session(self, path: Path) -> None:
+        self.map.follow(path, lambda: self._link.is_testing)
+
+    def _leave_session(self) -> None:
+        """Trial captures are of whatever is mounted now, and not of the last test's specimen."""
+        if self._workspace.live_drawings.source:
+            self._workspace.live_drawings.begin(None)
+            self._workspace.note_maps(None, self._workspace.live_drawings)
+            self._has_left = True
+            self.map.follow(None)
+            self.map.clear(_NO_MAP)
 
     def _refresh(self) -> None:
         link, finder, file = self._link, self.camera.finder, self._workspace.rig_file
         testing, working = self._flow.is_testing, link.activity == "setting up the LES"
         has_les = file is not None and file.frame.has_les
         free = finder is not None and link.is_free
-        self.source.display("SIMULATED" * bool(file and file.is_simulated), "warning")
+        self.source.mark_simulated(bool(file and file.is_simulated))
         self.power.setText("Cancel" if working else "Switch off" if finder else "Switch on")
         self.power.setEnabled(working or (has_les and link.is_free))
         self.power.setHidden(testing)
@@ -207,19 +225,22 @@ class LesView(QWidget):
             frame = run.peek_frame()
         if frame is not None:
             self.fringes.display(frame)
+        self.fringes.mark_age()
         if camera.finder and (quick := camera.live):
             if quick is not self._live_map:
                 self._live_map = quick
                 self.map.display(quick, "Live map: a quick look")
             return
         pair = camera.pair
-        if pair is None and camera.finder is None and live and live.capture and live.reference:
+        is_tests = pair is None and camera.finder is None and not self._has_left
+        if is_tests and live and live.capture and live.reference:
             pair = live.capture, live.reference
         if pair and pair[0] is not self._mapped:
             self._mapped = pair[0]
             self.show_capture(*pair)
 
     def show_capture(self, capture: Capture, reference: Capture) -> None:
+        """Map a capture against its reference."""
         checked, file = self._workspace.program.draft.outcome, self._workspace.rig_file
         live = None if self.camera.pair else self._workspace.live
         recipe = partial(
@@ -229,4 +250,4 @@ class LesView(QWidget):
             window=checked.program.les.window if checked else DEFAULT_WINDOW,
             simulated=live.started.simulated if live else bool(file and file.is_simulated),
         )
-        self.map.display(recipe, capture_heading(capture))
+        self.map.display(recipe, capture_heading(capture), partial(camera_picture, reference))

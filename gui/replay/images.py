@@ -12,7 +12,7 @@ from gui.widgets.dialogs import Dialog
 from gui.widgets.options import OptionForm
 from gui.widgets.parts import Line, button, label, say, tool
 from lab.errors import InputError
-from lab.monitor.maps import Recipe, image_recipe
+from lab.monitor.maps import LooseImages, read_images
 from lab.results import Option
 
 _IMAGES = "Images (*.png *.tif *.tiff *.bmp *.jpg *.jpeg *.pgm *.npy)"
@@ -32,7 +32,11 @@ _OPTIONS = (
 
 
 class ImagesDialog(Dialog):
-    def __init__(self, services: WindowServices, opened: Callable[[Recipe, str], object]) -> None:
+    """`opened` is given the images that were read, and a title for them."""
+
+    def __init__(
+        self, services: WindowServices, opened: Callable[[LooseImages, str], object]
+    ) -> None:
         super().__init__(services.window, "Open fringe images", 600)
         self._services, self._opened = services, opened
         self._files: dict[str, list[Path]] = {}
@@ -70,13 +74,13 @@ class ImagesDialog(Dialog):
         self._names[name].setText(", ".join(path.name for path in paths) or "none")
 
     def _open(self) -> None:
-        def done(recipe: Recipe) -> None:
+        def done(images: LooseImages) -> None:
             first = next(paths[0] for paths in self._files.values() if paths)
             self.accept()
-            self._opened(recipe, f"Images in {first.parent.name}")
+            self._opened(images, f"Images in {first.parent.name}")
 
         try:
-            read = partial(image_recipe, dict(self._files), **self.options.values())
+            read = partial(read_images, dict(self._files), **self.options.values())
         except InputError as error:
             self._refuse(error)
             return

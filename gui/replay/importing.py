@@ -7,16 +7,18 @@ from typing import Any
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QTabWidget, QWidget
 
 from gui.editing.editor import page
-from gui.jobs import Job, explain
+from gui.jobs import Job, Newest, explain
 from gui.widgets.dialogs import SESSIONS, TABLES, Dialog
 from gui.widgets.options import OptionForm
-from gui.widgets.parts import Choice, boxed, button, label, row, say, tool
+from gui.widgets.parts import Card, Choice, boxed, button, label, row, say, tool
+from gui.widgets.table import Table
 from gui.workspace import Workspace
+from lab.analysis.result import Column, ResultTable
 from lab.channels import LOCAL_STRAIN, UNITS
-from lab.errors import InputError
-from lab.files.tables import read_table
-from lab.imports import Imported, import_file
-from lab.monitor.measures import measure
+from lab.errors import InputError, reworded
+from lab.formatting import count_text, joined, measure
+from lab.imports import Imported, import_file, preview_import
+from lab.imports.importing import Preview
 from lab.program import builtin_materials
 from lab.quantities import format_quantity
 from lab.results import Option
@@ -35,20 +37,27 @@ _READING = (
         "decimal", "The decimal mark.", "choice", default="detect", choices=("detect", ".", ",")
     ),
 )
+_MOST_REMARKS = 2
+_NARROW = Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
 _ROLES = ("time", "cycle", *(name for name in UNITS if name != LOCAL_STRAIN))
 
 
+def _role_name(role: str) -> str:
+    return measure(role).name.capitalize()
+
+
 def ask_to_import(workspace: Workspace) -> None:
+    """Ask for another program's export, and show what would be made of it."""
     workspace.services.files.open(
         "Import an export or a table", TABLES, partial(ImportDialog, workspace)
     )
 
 
 class ImportDialog(Dialog):
-    """It stays open if the import fails, so that a setting can be mended."""
+    """Its preview follows each setting. It stays open if the import fails."""
 
     def __init__(self, workspace: Workspace, path: Path) -> None:
-        super().__init__(workspace.services.window, f"Import {path.name}", 640)
+        super().__init__(workspace.services.window, f"Import {path.name}", 860)
         self._workspace, self._services, self._path = workspace, workspace.services, path
         self._job: Job | None = None
         self._services.inputs.add(path)
@@ -59,53 +68,87 @@ class ImportDialog(Dialog):
         )
         self.reading = OptionForm(_READING, files, across=3)
         self.columns = {role: Choice({"As found": None, "None": ""}) for role in _ROLES}
-        self.units = {role: QLineEdit(placeholderText="unit: as found") for role in _ROLES}
+        self.units = {role: QLineEdit(placeholderText="unit") for role in _ROLES}
         self.tabs = QTabWidget()
-        self.tabs.addTab(page(self.specimen, self.material), "Specimen")
         self.tabs.addTab(page(self._mapping()), "Columns")
+        self.tabs.addTab(page(self.specimen, self.material), "Specimen")
         self.tabs.addTab(page(self.reading), "File")
-        self.tabs.setMinimumHeight(250)
-        self.tabs.currentChanged.connect(self._list_columns)
-        self._listed = False
+        self.tabs.setMinimumHeight(200)
+        self.preview: Preview | None = None
+        self.rows, self.found = Table(), label("Reading…", "muted", wrap=True)
+        self.rows.setFixedHeight(180)
+        self.remarks = label(look="warning", wrap=True)
+        self._reader = Newest(self, self._show, self._show_none)
+        for choice in (*self.columns.values(), self.reading.editors["decimal"].editor):
+            choice.on_change(self._read)
+        for field in (*self.units.values(), *self.reading.findChildren(QLineEdit)):
+            field.editingFinished.connect(self._read)
         self.out = QLineEdit(str(path.with_suffix(".h5")))
         self.problem = label(look="fault", wrap=True)
         self.go = button("Import", self._import, primary=True)
-        advice = "The format, the columns and their units are found from the file. All is optional."
         where = label("New session", "muted"), (self.out, 1), tool("open", "Choose…", self._choose)
         self.compose(
-            label(advice, "muted", wrap=True),
+            self.found,
+            Card(self.rows, margin=4),
+            self.remarks,
             (self.tabs, 1),
             row(*where),
             self.problem,
             buttons=[self.go],
         )
         self.problem.hide()
+        self.remarks.hide()
         self.rejected.connect(self._cancel)
+        self._read()
 
     def _mapping(self) -> QWidget:
         grid = QGridLayout()
         grid.setContentsMargins(0, 0, 0, 0)
-        grid.setColumnStretch(1, 1)
+        half = (len(_ROLES) + 1) // 2
         for place, role in enumerate(_ROLES):
-            grid.addWidget(label(measure(role).name.capitalize()), place, 0)
-            grid.addWidget(self.columns[role], place, 1)
-            grid.addWidget(self.units[role], place, 2)
+            side, line = divmod(place, half)
+            self.columns[role].setSizeAdjustPolicy(_NARROW)
+            self.units[role].setFixedWidth(70)
+            parts = label(_role_name(role)), self.columns[role], self.units[role]
+            for at, part in enumerate(parts):
+                grid.addWidget(part, line, 3 * side + at)
+            grid.setColumnStretch(3 * side + 1, 1)
         return boxed(grid)
 
-    def _list_columns(self) -> None:
-        """Only once they are asked for, as that means reading the file."""
+    def _read(self) -> None:
+        try:
+            settings = self._reading_settings()
+        except InputError:
+            return  # its field says why
+        settings.pop("rate", None)
+        self._reader.ask(partial(preview_import, self._path, **settings))
 
-        def offer(names: list[str]) -> None:
-            self._listed = True
-            found = {f"{place}: {name}": place for place, name in enumerate(names, 1)}
-            for choice in self.columns.values():
-                choice.offer({"As found": None, "None": "", **found})
+    def _show(self, preview: Preview) -> None:
+        self.preview = preview
+        curves = count_text(preview.curves, "curve") if preview.curves > 1 else ""
+        about = joined([preview.dialect, count_text(preview.rows, "row"), curves])
+        self.found.setText(f"{about}. The first row says what each column becomes.")
+        depth = max((len(one.cells) for one in preview.columns), default=0)
+        columns = []
+        for one in preview.columns:
+            becomes = f"→ {_role_name(one.role)}" if one.role else "→ its own name"
+            cells = [becomes, *one.cells, *[""] * (depth - len(one.cells))]
+            columns.append(Column(one.name, cells))
+        self.rows.display(ResultTable("rows", "The first rows", columns), as_given=True)
+        say(self.remarks, " ".join(map(self._reword, preview.warnings[:_MOST_REMARKS])))
+        names = {f"{at}: {one.name}": at for at, one in enumerate(preview.columns, 1)}
+        for role, choice in self.columns.items():
+            taken = next((one for one in preview.columns if one.role == role), None)
+            found = f"Found: {taken.name}" if taken else "Not found"
+            first = found if choice.value is None else "As found"
+            choice.offer({first: None, "None": "", **names})
+            self.units[role].setPlaceholderText((taken.unit if taken else "") or "unit")
 
-        if self.tabs.currentIndex() == 1 and not self._listed:
-            typed = self.reading.typed()
-            settings: Any = {key: typed.get(key) for key in ("sheet", "encoding", "decimal")}
-            read = partial(read_table, self._path, **settings)
-            self._start("Reading", lambda progress: list(read(progress=progress).names), offer)
+    def _show_none(self, error: Exception) -> None:
+        self.preview = None
+        self.found.setText("The file cannot be read with these settings.")
+        self.rows.display(ResultTable("rows", "", []))
+        say(self.remarks, self._reword(explain(error)))
 
     def _choose(self) -> None:
         def fill(path: Path) -> None:
@@ -122,48 +165,50 @@ class ImportDialog(Dialog):
         material = {"name": self.material.value} if self.material.value else {}
         if modulus:
             material["youngs_modulus"] = format_quantity(modulus, "MPa")
+        sizes = {name: format_quantity(size, "mm") for name, size in given.items()}
+        return self._reading_settings() | {"specimen": sizes, "material": material}
+
+    def _reading_settings(self) -> dict[str, Any]:
         mapping = {role: c.value for role, c in self.columns.items() if c.value is not None}
-        return self.reading.values() | {
-            "specimen": {name: format_quantity(size, "mm") for name, size in given.items()},
-            "material": material,
-            "mapping": mapping,
-            "units": {role: u.text().strip() for role, u in self.units.items() if u.text().strip()},
-        }
+        units = {role: unit for role, field in self.units.items() if (unit := field.text().strip())}
+        return self.reading.values() | {"mapping": mapping, "units": units}
 
     def _import(self) -> None:
-        if self._job in self._services.jobs.running and self._job.title.startswith("Importing"):
+        if self._job in self._services.jobs.running:
             return
         try:
             work = partial(import_file, self._path, Path(self.out.text()), **self._settings())
         except InputError as error:
             self._refuse(error)
         else:
-            self._start("Importing", lambda progress: work(progress=progress), self._open)
-
-    def _start(self, verb: str, work: Any, done: Any) -> None:
-        self._cancel()
-        self.problem.hide()
-        self._job = self._services.jobs.start(
-            f"{verb} {self._path.name}", work, done, failed=self._refuse
-        )
+            self.problem.hide()
+            self._job = self._services.jobs.start(
+                f"Importing {self._path.name}",
+                lambda progress: work(progress=progress),
+                self._open,
+                failed=self._refuse,
+            )
 
     def _cancel(self) -> None:
         if self._job:
             self._services.jobs.cancel(self._job)
 
     def _refuse(self, error: Exception) -> None:
-        say(self.problem, self._reword(explain(error)))
+        message = self._reword(explain(error))
+        say(self.problem, message)
+        if message in self.remarks.text():
+            self.remarks.hide()
 
     def _reword(self, message: str) -> str:
-        mapped = "--column" in message or "--unit" in message
         message = self.specimen.reword(self.reading.reword(message))
-        return message + " (Here, that is under Columns.)" * mapped
+        return reworded(
+            message, {"mapping": "“Columns”", "units": "its unit field under “Columns”"}
+        )
 
     def _open(self, imported: Imported) -> None:
         self.accept()
-        text = (
-            f"Imported {imported.rows:,} rows and {imported.cycles:,} cycles ({imported.dialect})."
-        )
+        counts = f"{count_text(imported.rows, 'row')} and {count_text(imported.cycles, 'cycle')}"
+        text = f"Imported {counts} ({imported.dialect})."
         tone = "warning" if imported.warnings else "good"
         self._services.tell(
             " ".join([text, *map(self._reword, imported.warnings)]), tone, topic="import"

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QStackedLayout, QTabBar, QWidget
 
 from gui.jobs import Progress
 from gui.les.map_panel import MapPanel
+from gui.notes.page import NotesPage
 from gui.replay.frames import Frames
 from gui.replay.images import ImagesDialog
 from gui.replay.importing import ask_to_import
@@ -32,12 +33,12 @@ from gui.widgets.parts import (
 from gui.workspace import Workspace
 from lab.les.reprocessing import Reprocessed, reprocess
 from lab.monitor import RecordedMonitor
-from lab.monitor.maps import Recipe, capture_heading, file_recipe, session_mask
-from lab.monitor.overview import overview
+from lab.monitor.maps import LooseImages, Recipe, capture_heading, file_recipe, session_mask
+from lab.monitor.overview import overview, status_text
 from lab.session import CaptureRecord
 
-SIGNALS, FRINGES, MAP, DETAILS = range(4)
-_TONES = {"stopped": "warning", "interrupted": "fault", "imported": "info"}
+SIGNALS, FRINGES, MAP, DETAILS, NOTES = range(5)
+_TONES = {"finished": "good", "stopped": "warning", "interrupted": "fault", "invalid": "fault"}
 _AGAINST = {"Against the reference": False, "Against the one before": True}
 
 
@@ -48,15 +49,18 @@ def _why_no_capture(session: RecordedMonitor) -> str:
 
 
 class ReplayView(QWidget):
+    """The open session; or else loose images, or a maps file."""
+
     def __init__(self, workspace: Workspace, flow: Flow) -> None:
         super().__init__()
         self._workspace, self._services, self._flow = workspace, workspace.services, flow
         self._mapped: tuple[CaptureRecord | None, bool] | None = None
         self._framed: CaptureRecord | None = None
         self._is_described = False
+        self._last_path: Path | None = None
         self.name, self.simulated, self.status = Line(look="heading"), Badge(), Badge()
         self.tabs = QTabBar()
-        for title in ("Signals", "Fringes", "Strain maps", "Details"):
+        for title in ("Signals", "Fringes", "Strain maps", "Details", "Notes"):
             self.tabs.addTab(title)
         self.tabs.currentChanged.connect(self._turn)
         self.resume = button("Resume…", self._resume, picture="play")
@@ -64,7 +68,7 @@ class ReplayView(QWidget):
         self.dashboard = Dashboard(workspace.services, "replay")
         self.dashboard.standing.hide()  # the timeline says the same
         self.frames = Frames()
-        self.map = MapPanel(workspace, "replay", beside=True)
+        self.map = MapPanel(workspace, workspace.drawings, "replay", beside=True)
         self.against = Choice(_AGAINST)
         self.against.on_change(self._show_map)
         self.reprocess = button("Reprocess all…", self._ask_to_reprocess)
@@ -72,10 +76,11 @@ class ReplayView(QWidget):
         self.map.add_setting(self._capture_settings)
         self.details = ResultPage(workspace.services)
         self.details.row_chosen.connect(self._go_to_row)
+        self.notes = NotesPage(workspace)
         self.timeline = Timeline()
         self.timeline.moved.connect(self._show_moment)
         self._pages = QStackedLayout()
-        for page in (self.dashboard, self.frames, self.map, self.details):
+        for page in (self.dashboard, self.frames, self.map, self.details, self.notes):
             self._pages.addWidget(page)
         top = row(
             self.tabs, (self.name, 1), self.simulated, self.status, self.resume, self.open, gap=GAP
@@ -98,6 +103,7 @@ class ReplayView(QWidget):
         workspace.link.changed.connect(self._allow_resume)
 
     def openings(self) -> dict[str, Action]:
+        """The entries of the Open menu."""
         recent = self._services.preferences.recent("session")
         return {
             "A session…": self.ask_for_session,
@@ -108,10 +114,12 @@ class ReplayView(QWidget):
         }
 
     def ask_for_session(self) -> None:
+        """Ask for a session, and open it here."""
         self._services.files.open("Open a session", SESSIONS, self._workspace.replay)
 
     def ask_for_images(self) -> None:
-        ImagesDialog(self._services, self._show_loose)
+        """Ask for loose fringe images, and show their maps."""
+        ImagesDialog(self._services, self._show_images)
 
     def showEvent(self, event: object) -> None:
         self._show_moment(True)
@@ -119,14 +127,22 @@ class ReplayView(QWidget):
     def _ask_for_maps(self) -> None:
         def read(path: Path) -> None:
             self._services.inputs.add(path)
-            show = partial(self._show_loose, title=path.name, refits=False)
+            show = partial(self._show_loose, title=path.name, source=path)
             self._services.jobs.start(f"Reading {path.name}", lambda _: file_recipe(path), show)
 
         self._services.files.open("Open a maps file", MAPS, read)
 
-    def _show_loose(self, recipe: Recipe, title: str, *, refits: bool = True) -> None:
+    def _show_images(self, images: LooseImages, title: str) -> None:
+        self._show_loose(images.recipe, title)
+        self.frames.display_loose(images.frames, title)
+        self.tabs.show()
+        self.map.display(images.recipe, title, images.camera_picture)
+
+    def _show_loose(self, recipe: Recipe, title: str, *, source: Path | None = None) -> None:
+        """`source` is a maps file, whose strains cannot be fitted again."""
         self._workspace.close_session()
-        self.map.allow_settings(window=refits, steps=False)
+        self._workspace.drawings.begin(source)
+        self.map.allow_settings(window=source is None, steps=False)
         self._arrange()
         self.name.setText(title)
         self._outer.setCurrentWidget(self._content)
@@ -141,18 +157,20 @@ class ReplayView(QWidget):
         self.frames.clear("")
         self.map.allow_settings(window=True, steps=True)
         self.map.clear("")
+        self.map.follow(session.path if session and session.captures else None)
         self.dashboard.watch(session)
         self.timeline.follow(session)
         self._outer.setCurrentIndex(session is not None)
         self._arrange()
         if session:
-            status = "being recorded" if session.info["recording"] else session.info["status"]
-            self.name.setText(session.started.name or session.path.name)
+            self.name.setText(session.title or session.path.name)
             set_tip(self.name, str(session.path))
-            self.simulated.display("SIMULATED" * session.info["simulated"], "warning")
-            title = "specimen failed" if status == "failed" else status
-            self.status.display(title.upper(), _TONES.get(status, "good"))
-            self.tabs.setCurrentIndex(SIGNALS)
+            self.simulated.mark_simulated(session.info["simulated"])
+            status = status_text(session)
+            self.status.display(status.upper(), _TONES.get(status, "info"))
+            if session.path != self._last_path:  # it is read again after each note or verdict
+                self.tabs.setCurrentIndex(SIGNALS)
+            self._last_path = session.path
             self._show_moment(True)
 
     def _arrange(self) -> None:
@@ -160,6 +178,8 @@ class ReplayView(QWidget):
         session = self._workspace.session
         for part in (self.timeline, self.tabs, self._capture_settings, self.simulated, self.status):
             part.setHidden(session is None)
+        for page in (SIGNALS, DETAILS, NOTES):
+            self.tabs.setTabVisible(page, session is not None)
         self.reprocess.setEnabled(bool(session and session.captures))
         self._allow_resume()
 
@@ -189,7 +209,7 @@ class ReplayView(QWidget):
             self._show_frames(session)
         elif page == MAP:
             self._show_map()
-        elif not self._is_described:
+        elif page == DETAILS and not self._is_described:
             self._is_described = True
             self.details.display(overview(session))
 
@@ -211,7 +231,9 @@ class ReplayView(QWidget):
             self.map.clear(_why_no_capture(session))
             return
         reference = capture.index - 1 if stepwise and capture.index else None
-        self.map.display(partial(session.maps, capture.index, reference), capture_heading(capture))
+        recipe = partial(session.maps, capture.index, reference)
+        beneath = partial(session.camera_picture, reference)
+        self.map.display(recipe, capture_heading(capture), beneath)
 
     def _go_to_row(self, table: str, time: float) -> None:
         self.timeline.seek(time)

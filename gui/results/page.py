@@ -1,6 +1,7 @@
 """Any `Result`: its key figures, maps, plots and tables, each of which can be exported."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from PySide6.QtCore import QModelIndex, Qt, QTimer, Signal
@@ -8,6 +9,7 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 
 from gui.services import WindowServices
 from gui.widgets.chart import Chart
+from gui.widgets.colour_range import ColourRange
 from gui.widgets.map_canvas import MapCanvas
 from gui.widgets.parts import (
     GAP,
@@ -23,12 +25,13 @@ from gui.widgets.parts import (
     scrolled,
     tool,
 )
-from gui.widgets.table import Table
+from gui.widgets.table import Table, cell_text
+from lab.analysis.result import KeyFigure, Picture
+from lab.formatting import count_text, show
 from lab.monitor.maps import colour_scale, extremes_text
 from lab.results import Column, Plot, Result, ResultTable
-from lab.results.result import Picture
 
-_PANEL_HEIGHT = 310
+_PANEL_HEIGHT = 330
 _MOST_ROWS = 9
 _MOST_FIGURES, _LEADING_FIGURES, _MOST_NOTES = 14, 6, 2  # more would push the plots out of view
 _SHORT = 30  # characters
@@ -43,6 +46,10 @@ def _figure_table(result: Result) -> ResultTable:
     return ResultTable("figures", "Key figures", columns)
 
 
+def _figure_text(figure: KeyFigure) -> str:
+    return figure.text.replace(show(figure.value), cell_text(figure.value), 1)
+
+
 class ResultPage(QWidget):
     """It fills a card at a time, so that the emergency key never waits for a whole page.
 
@@ -51,10 +58,12 @@ class ResultPage(QWidget):
 
     row_chosen = Signal(str, float)
 
-    def __init__(self, services: WindowServices) -> None:
+    def __init__(self, services: WindowServices, *, plots_first: bool = False) -> None:
         super().__init__()
         self.result: Result | None = None
         self._services = services
+        self._reword: Callable[[str], str] = str
+        self._plots_first = plots_first
         self._cards = column(gap=GAP)
         self._area = scrolled(boxed(column(self._cards, STRETCH)))
         self.setLayout(column(self._area))
@@ -64,13 +73,16 @@ class ResultPage(QWidget):
 
     @property
     def is_complete(self) -> bool:
+        """Whether every card of a result is in place."""
         return self.result is not None and not self._timer.isActive()
 
-    def display(self, result: Result) -> None:
-        self.result = result
+    def display(self, result: Result, reword: Callable[[str], str] = str) -> None:
+        """Show a result. `reword` turns the arguments that its remarks name into a form's."""
+        self.result, self._reword = result, reword
         empty(self._cards)
         self._area.verticalScrollBar().setValue(0)
-        self._cards.addWidget(self._summary(result))
+        if not self._plots_first:
+            self._cards.addWidget(self._summary(result))
         self._steps = self._add_cards(result)
         self._timer.start()
 
@@ -89,12 +101,14 @@ class ResultPage(QWidget):
                 card.setFixedHeight(_PANEL_HEIGHT)
                 beside.addWidget(card, 1)
                 yield
-        long = [_figure_table(result)] * (len(result.figures) > _MOST_FIGURES)
+        if self._plots_first:
+            self._cards.addWidget(self._summary(result))
+        long = [_figure_table(result)] if len(result.figures) > _MOST_FIGURES else []
         for table in (*long, *result.tables):
             self._cards.addWidget(self._table(table, result.simulated))
             yield
         if len(result.notes) > _MOST_NOTES:
-            notes = (label(text, "muted", wrap=True) for text in result.notes)
+            notes = (label(self._reword(text), "muted", wrap=True) for text in result.notes)
             self._cards.addWidget(Card(label("How it was worked out", "heading"), *notes))
 
     def _summary(self, result: Result) -> Card:
@@ -111,23 +125,27 @@ class ResultPage(QWidget):
             if name.wordWrap():
                 name.setMinimumWidth(_WRAPPED_WIDTH)
             figures.addWidget(name, line, 2 * side, top)
-            figures.addWidget(label(figure.text, "heading", wrap=True), line, 2 * side + 1, top)
+            figures.addWidget(
+                label(_figure_text(figure), "heading", wrap=True), line, 2 * side + 1, top
+            )
         for place in (1, 3):
             figures.setColumnStretch(place, 1)
-        notes = result.notes * (len(result.notes) <= _MOST_NOTES)
-        notes += [f"All {len(result.figures)} figures are in a table below."] * (not few)
+        notes = list(result.notes) if len(result.notes) <= _MOST_NOTES else []
+        if not few:
+            notes.append(f"All {len(result.figures)} figures are in a table below.")
         export = partial(
             self._services.export_table, _figure_table(result), simulated=result.simulated
         )
+        top = row((label(result.title, "title", wrap=True), 1))
+        if result.simulated:
+            top.addWidget(Badge("SIMULATED", "warning"))
+        if result.figures:
+            top.addWidget(tool("export", "Export the key figures…", export))
         return Card(
-            row(
-                (label(result.title, "title", wrap=True), 1),
-                *[Badge("SIMULATED", "warning")] * result.simulated,
-                *[tool("export", "Export the key figures…", export)] * bool(result.figures),
-            ),
-            *(label(text, "warning", wrap=True) for text in result.warnings),
+            top,
+            *(label(self._reword(text), "warning", wrap=True) for text in result.warnings),
             figures,
-            *(label(text, "caption", wrap=True) for text in notes),
+            *(label(self._reword(text), "caption", wrap=True) for text in notes),
         )
 
     def _chart(self, plot: Plot, simulated: bool) -> Card:
@@ -141,19 +159,30 @@ class ResultPage(QWidget):
         canvas.scrolls_past = True
         extremes = extremes_text(picture)
         canvas.probed.connect(lambda text: probe.setText(text or extremes))
-        canvas.display(picture, colour_scale(picture))
-        export = partial(self._services.export_picture, picture, simulated=simulated)
+        fitted, colours = colour_scale(picture), ColourRange()
+        colours.hold.hide()
+
+        def paint() -> None:
+            canvas.display(picture, colours.scale(fitted))
+
+        def export() -> None:
+            scale = colours.scale(fitted)
+            shown = replace(picture, limits=(scale.low, scale.high))
+            self._services.export_picture(shown, simulated=simulated)
+
+        colours.changed.connect(paint)
+        paint()
         tools = tool("fit", "Fit the map", canvas.fit), tool("export", "Export this map…", export)
         top = row((Line(picture.title, "heading"), 1), *tools, gap=2)
-        return Card(top, (canvas, 1), probe, gap=0, margin=8)
+        return Card(top, (canvas, 1), row(colours, STRETCH), probe, gap=2, margin=8)
 
     def _table(self, table: ResultTable, simulated: bool) -> Card:
         view = Table()
-        view.display(table)
+        view.display(table, as_given=table.key == "rows")
         view.fit_height(len(table) if table.key == "figures" else _MOST_ROWS)
         view.doubleClicked.connect(partial(self._choose_row, table))
         export = partial(self._services.export_table, table, simulated=simulated)
-        count = label(f"{len(table):,} row{'s' * (len(table) != 1)}", "caption")
+        count = label(count_text(len(table), "row"), "caption")
         top = row(
             (Line(table.title, "heading"), 1), count, tool("export", "Export this table…", export)
         )

@@ -5,28 +5,30 @@ from pathlib import Path
 from typing import Literal
 
 from gui.jobs import Progress
+from gui.results.issuing import Issue, IssuingDialog
 from gui.widgets.dialogs import CSV, SESSIONS
 from gui.widgets.parts import Action, Badge, Card, Line, button, menu_button, row
 from gui.workspace import Workspace
+from lab.analysis import Result
+from lab.formatting import joined
 from lab.session import Session, export_table
 
-_PAGE = "Report (*.html)"
 _TABLES: dict[str, Literal["samples", "cycles"]] = {
     "Every reading…": "samples",
     "Every cycle’s peaks…": "cycles",
 }
 
 
-def _report(session: Path, out: Path, progress: Progress) -> None:
+def _report(session: Path, issue: Issue, results: list[Result], out: Path, at: Progress) -> None:
     from lab.report import write_report
 
-    write_report(session, out, progress=progress)
+    write_report(session, out, progress=at, issue=issue, results=results)
 
 
-def _campaign(sessions: list[Path], out: Path, progress: Progress) -> None:
+def _campaign(sessions: list[Path], issue: Issue, out: Path, progress: Progress) -> None:
     from lab.report import write_campaign_report
 
-    write_campaign_report(sessions, out, progress=progress)
+    write_campaign_report(sessions, out, progress=progress, issue=issue)
 
 
 def _table(path: Path, table: Literal["samples", "cycles"], out: Path, progress: Progress) -> None:
@@ -35,8 +37,11 @@ def _table(path: Path, table: Literal["samples", "cycles"], out: Path, progress:
 
 
 class Reports(Card):
+    """The analyses that were added to the report are dropped when another session is opened."""
+
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, self._services = workspace, workspace.services
+        self._included: list[tuple[str, Result]] = []
         self._name, self._simulated = Line(look="heading"), Badge()
         self.open = button("Open a session…", self._open)
         self.tables = menu_button("Export", self._tables)
@@ -48,13 +53,22 @@ class Reports(Card):
         workspace.session_changed.connect(self._refresh)
         self._refresh()
 
+    def include(self, result: Result, source: str) -> None:
+        """Add a result, of the file named `source`, to the open session's report."""
+        self._included.append((joined([result.title, source]), result))
+
+    def includes(self, result: Result) -> bool:
+        """Whether that very result has been added."""
+        return any(result is included for _, included in self._included)
+
     def _refresh(self) -> None:
         session = self._workspace.session
-        name = (session.started.name or session.path.name) if session else ""
-        self._name.setText(name or "No session is open")
-        self._simulated.display(
-            "SIMULATED" * bool(session and session.info["simulated"]), "warning"
+        path = session.path if session else None
+        self._included = []
+        self._name.setText(
+            joined([session.title, path.name]) if session and path else "No session is open"
         )
+        self._simulated.mark_simulated(bool(session and session.info["simulated"]))
         for action in (self.tables, self.report):
             action.setEnabled(session is not None)
 
@@ -64,8 +78,11 @@ class Reports(Card):
     def _write(self) -> None:
         if session := self._workspace.session:
             path = session.path
-            self._services.export(
-                "the report", _PAGE, f"{path.stem} report", partial(_report, path)
+            IssuingDialog(
+                self._services,
+                f"{path.stem} report",
+                lambda issue, results: partial(_report, path, issue, results),
+                self._included,
             )
 
     def _tables(self) -> dict[str, Action]:
@@ -81,6 +98,8 @@ class Reports(Card):
 
     def _choose_campaign(self) -> None:
         def write(sessions: list[Path]) -> None:
-            self._services.export("the report", _PAGE, "campaign", partial(_campaign, sessions))
+            IssuingDialog(
+                self._services, "campaign", lambda issue, _: partial(_campaign, sessions, issue)
+            )
 
         self._services.files.open_many("The campaign's sessions, one a specimen", SESSIONS, write)

@@ -5,26 +5,36 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from gui.jobs import Progress
+from gui.jobs import Newest, Progress
 from gui.widgets.dialogs import MAPS, SESSIONS, TABLES
 from gui.widgets.options import OptionForm
 from gui.widgets.parts import Choice, button, column, label, row, say
 from gui.workspace import Workspace
+from lab.analysis import Analysis, Result
+from lab.analysis.sources import is_session
 from lab.errors import InputError
 from lab.monitor.analyses import analyse, takes
-from lab.results import Analysis, Result
+from lab.monitor.shapes import Shape
+from lab.monitor.table_preview import table_preview
 
 _KINDS = {"table": TABLES, "session": SESSIONS, "maps": MAPS}
 
 
 class Request(QWidget):
+    """`changed` follows a new choice of what to analyse. `preview` is then that file's rows."""
+
+    changed = Signal()
+
     def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
         super().__init__()
         self.analysis, self._workspace = analysis, workspace
         self._files: list[Path] = []
         self._tip = ""
+        self.preview: Result | None = None
+        self._reader = Newest(self, self._show_rows, lambda _: self._show_rows(None))
         self.source = Choice()
         self.source.setSizeAdjustPolicy(
             Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
@@ -47,9 +57,21 @@ class Request(QWidget):
             )
         )
         workspace.session_changed.connect(self.refresh)
+        self.source.on_change(self._turn)
+        if sheet := self.options.editors.get("sheet"):
+            sheet.editor.editingFinished.connect(self._read_rows)
         self.refresh()
 
+    @property
+    def source_name(self) -> str:
+        """What is chosen for analysis, by the name of its file where it has one."""
+        session = self._workspace.session
+        if self.source.value == "session" and session:
+            return session.path.name
+        return self.source.currentText()
+
     def refresh(self) -> None:
+        """Offer what there is to analyse now."""
         workspace, analysis, sources = self._workspace, self.analysis, {}
         if self._files:
             many = len(self._files) > 1
@@ -75,16 +97,28 @@ class Request(QWidget):
             "none": [],
         }
         chosen, options = sources[self.source.value], self.options.typed()
-        return partial(analyse, analysis, chosen, options, workspace.drawings.shapes)
+        return partial(analyse, analysis, chosen, options, self._shapes())
+
+    def _shapes(self) -> list[Shape]:
+        """Only those that were drawn on what is to be analysed."""
+        workspace, source = self._workspace, self.source.value
+        if source == "maps":
+            return workspace.maps_drawings.shapes
+        is_open = source == "files" and workspace.drawings.lies_on(self._files[0])
+        return workspace.drawings.shapes if source == "session" or is_open else []
+
+    def _turn(self) -> None:
+        self._take_drawings()
+        self.changed.emit()
 
     def _take_drawings(self) -> None:
-        drawings = self._workspace.drawings
-        names = ", ".join(shape.name for shape in takes(self.analysis, drawings.shapes))
-        lines = [f"As drawn on the map: {names}."] * bool(names)
-        if self.analysis.name == "zones" and not drawings.of("zone", "line"):
-            lines.append("Draw zones and lines on a map.")
+        shapes = self._shapes()
+        names = ", ".join(shape.name for shape in takes(self.analysis, shapes))
+        lines = [f"As drawn on its map: {names}."] if names else []
+        if self.analysis.name == "zones" and not any(s.kind in ("zone", "line") for s in shapes):
+            lines.append("Draw zones and lines on its map, in Replay.")
         if field := self.options.editors.get("tip"):
-            tip = next(("{:g} {:g}".format(*shape.points[0]) for shape in drawings.of("tip")), "")
+            tip = next(("{:g} {:g}".format(*s.points[0]) for s in shapes if s.kind == "tip"), "")
             if tip != self._tip:  # what was typed since stays, until the tip is placed again
                 field.fill(tip)
             self._tip = tip
@@ -105,3 +139,18 @@ class Request(QWidget):
         self._workspace.services.inputs.update(paths)
         self.refresh()
         self.source.choose("files")
+        self._show_rows(None)
+        self._read_rows()
+
+    def _read_rows(self) -> None:
+        """A file that cannot be read has no preview; the analysis then says what is wrong."""
+        self._reader.forget()
+        picks = any(name.endswith("_column") for name in self.options.editors)
+        if picks and self._files and not is_session(self._files[0]):
+            sheet = self.options.typed().get("sheet")
+            self._reader.ask(partial(table_preview, self._files[0], sheet))
+
+    def _show_rows(self, preview: Result | None) -> None:
+        self.preview = preview
+        self.options.offer_columns(preview.tables[0].header if preview else [])
+        self._turn()

@@ -1,7 +1,11 @@
 """The forms of a rig file."""
 
+from gui.editing.draft import Draft
 from gui.editing.form import Field, Row
+from gui.editing.table_list import TableList
 from gui.program.fields import limit_rows
+from lab.channels import AXES
+from lab.formatting import measure
 
 _RESOURCE = "such as GPIB0::3::INSTR, or: sim"
 
@@ -28,6 +32,8 @@ FRAME: list[Row] = [
 
 SAFETY: list[Row] = [
     *limit_rows(),
+    "Tare: what the load cells read with no load on them",
+    [Field("tare.force", "Force", "none"), Field("tare.torque", "Torque", "none")],
     "Starting and running",
     [Field("confirm", "Ask whether the machine is clear before a test", kind="flag", default=True)],
     [
@@ -65,3 +71,51 @@ LES: list[Row] = [
         for path in "uv"
     ),
 ]
+
+CARD: list[Row] = [
+    "Leave these empty if there is no DAQ card. Further channels go under Text.",
+    [
+        Field("daq.device", "Device", "such as Dev1, or: sim"),
+        Field("daq.rate", "Readings a second", "2 kHz"),
+        Field("daq.stop_line", "Line to the stop circuit", "none"),
+    ],
+    "Inputs, such as ai0",
+    *(
+        [Field(f"daq.inputs.{name}", measure(name).name, kind="value") for name in names]
+        for names in (("force", "position", "axial_strain"), ("torque", "rotation", "shear_strain"))
+    ),
+    "Outputs, such as ao0: leave them empty if the controller makes the waves",
+    [Field(f"daq.outputs.{axis}", axis.capitalize(), kind="value") for axis in AXES],
+]
+
+LABORATORY: list[Row] = [
+    [
+        Field("laboratory.name", "Laboratory", "for the head of each report"),
+        Field("laboratory.accreditation", "Accreditation", "none"),
+    ],
+    [Field("laboratory.address", "Address")],
+    "Word from afar",
+    [
+        Field("status.folder", "Folder of the status page", "none"),
+        Field("messages.file", "File of addresses for messages", "none"),
+    ],
+]
+
+_CALIBRATION: list[Row] = [
+    [
+        Field("channel", "Channel", "such as force"),
+        Field("transducer", "Transducer"),
+        Field("serial", "Serial number"),
+    ],
+    [
+        Field("certificate", "Certificate"),
+        Field("by", "By"),
+        Field("date", "Date", "YYYY-MM-DD"),
+        Field("due", "Due", "YYYY-MM-DD"),
+    ],
+]
+
+
+def calibrations(draft: Draft) -> TableList:
+    """Forms for the transducers' calibrations. A new one has no date due until that is typed."""
+    return TableList(draft, ("calibrations",), "calibration", _CALIBRATION, {"channel": "force"})

@@ -24,16 +24,15 @@ from gui.widgets.parts import (
     label,
     note,
     row,
-    say,
     set_tip,
     split,
 )
 from gui.widgets.readout import Readouts
 from gui.workspace import Workspace
-from lab.channels import CHANNELS
-from lab.monitor.measures import measure
+from lab.channels import CHANNELS, UNITS
+from lab.formatting import measure
 from lab.program import example_programs
-from lab.rig import Finding, check_rig
+from lab.rig import Finding, Rig, check_rig, load_rig
 
 _READINGS_EVERY = 100  # ms
 _ORDER = [names[mode] for names in CHANNELS.values() for mode in ("load", "position", "strain")]
@@ -56,15 +55,20 @@ def _findings_table() -> QTableWidget:
 
 
 class RigView(QWidget):
+    """A check's findings are put away as soon as the rig changes under them."""
+
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace, self._link = workspace, workspace.link
+        self._upsets = 0  # the link's count, when the findings were made
         draft = workspace.rig.draft
         self.frame = Form(draft, fields.FRAME)
         pages = {
             "Frame": page(self.frame),
             "Safety": page(Form(draft, fields.SAFETY)),
+            "Card": page(Form(draft, fields.CARD)),
             "LES": page(Form(draft, fields.LES)),
+            "Laboratory": page(Form(draft, fields.LABORATORY), fields.calibrations(draft)),
         }
         self.editor = Editor(workspace.rig, pages, self._starts)
         self.readouts = Readouts()
@@ -75,7 +79,6 @@ class RigView(QWidget):
         set_tip(self.release_button, "Lift an emergency stop's lock-out. Nothing moves.")
         self.findings = _findings_table()
         self._devices = row(gap=6)
-        self._trouble = label(look="fault", wrap=True)
         self._pages = QStackedLayout()
         self._advice = note()
         self._pages.addWidget(self._advice)
@@ -84,7 +87,6 @@ class RigView(QWidget):
         devices = Card(
             row(label("Devices", "heading"), STRETCH, *actions, self.connect_button),
             self._devices,
-            self._trouble,
             (self._pages, 1),
         )
         self.mounting = Mounting(workspace)
@@ -101,6 +103,9 @@ class RigView(QWidget):
         folder = next(iter(example_programs().values())).parent / "rigs"
         return {
             "The simulated rig": self._workspace.use_simulator,
+            "The simulated rig, without its card": partial(
+                self._workspace.rig.begin, load_rig("sim").text
+            ),
             **{
                 f"From the example {path.stem}": partial(
                     self._workspace.rig.open, path, example=True
@@ -111,14 +116,23 @@ class RigView(QWidget):
 
     def _connect(self) -> None:
         connect = self._workspace.connector()
-        self._link.submit("connecting", lambda: check_rig(connect()), self._list)
+        self._link.submit("connecting", lambda: self._findings_here(connect()), self._take)
 
     def _check(self) -> None:
         rig = self._link.rig
         if rig is None or rig.file.les:  # the check opens the LES's ports, so they must be free
             self._connect()
         else:
-            self._link.submit("checking", partial(check_rig, rig), self._list)
+            self._link.submit("checking", partial(self._findings_here, rig), self._take)
+
+    def _findings_here(self, rig: Rig) -> tuple[list[Finding], int]:
+        findings = check_rig(rig)
+        self._link.read_here(everything=True)
+        return findings, self._link.upsets
+
+    def _take(self, checked: tuple[list[Finding], int]) -> None:
+        findings, self._upsets = checked
+        self._list(findings)
 
     def _list(self, findings: list[Finding]) -> None:
         """What needs attention comes first."""
@@ -140,14 +154,14 @@ class RigView(QWidget):
     def _refresh(self) -> None:
         link, file = self._link, self._workspace.rig_file
         connected, free = link.rig is not None, link.is_free
-        if not connected and link.activity is None:
+        is_outdated = link.upsets != self._upsets or link.is_testing
+        if (is_outdated and link.activity != "checking") or not (connected or link.activity):
             self._list([])
         # An edit disconnects, which must not take the keyboard from the field being typed in.
         self.editor.setEnabled(link.run is None and link.activity in (None, "connecting"))
         first = "Press Check" if connected else "Connect"
-        self._advice.setText(
-            f"{first} to see each device's state. That sends queries only: nothing moves."
-        )
+        advice = f"{first} to see each device's state. That sends queries only: nothing moves."
+        self._advice.setText("The state of every device is unknown." if link.trouble else advice)
         self.connect_button.setHidden(connected)
         self.connect_button.setEnabled(free and file is not None)
         self.check_button.setText("Check again" if self._pages.currentIndex() else "Check")
@@ -158,13 +172,12 @@ class RigView(QWidget):
         self.release_button.setHidden(
             not (link.is_stopped or (link.rig and not link.rig.in_process))
         )
-        say(self._trouble, link.trouble)
         if file:
-            self.readouts.set_channels(
-                {name: measure(name) for name in _ORDER if name in file.frame.capacity}
-            )
+            units = {name: UNITS[name] for name in _ORDER if name in file.frame.capacity}
+            units |= file.frame.further
+            self.readouts.set_channels({name: measure(name, unit) for name, unit in units.items()})
 
     def _show_readings(self) -> None:
         if self.isVisible():
-            live = self._workspace.live if self._link.activity == "testing" else None
-            self.readouts.display(live.moment().readings if live else self._link.readings, {})
+            state = self._link.machine()
+            self.readouts.display(state.readings if state else {}, {}, self._workspace.limits())

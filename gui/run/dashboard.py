@@ -3,7 +3,7 @@
 import math
 import textwrap
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from PySide6.QtGui import QColor, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QPlainTextEdit, QWidget
@@ -13,19 +13,24 @@ from gui.theme import theme
 from gui.widgets.chart import Chart
 from gui.widgets.parts import GAP, Bar, Card, Choice, Line, column, label, row, split
 from gui.widgets.readout import UNKNOWN, Readouts
+from lab.analysis.measures import measures
 from lab.channels import AXES, CHANNELS
-from lab.monitor import LogEntry, Moment, Monitor, plots
+from lab.formatting import clock_text, joined
+from lab.monitor import LogEntry, Moment, Monitor, Reading, plots
 from lab.monitor.loops import block_waves
-from lab.monitor.measures import clock_text, measures
-from lab.monitor.monitor import LOG_LINES
+from lab.monitor.machine import Limits
+from lab.monitor.monitor import LOG_LINES, block_name
 from lab.results import Plot
 
 _SPANS = {"A few cycles": None, "1 min": 60.0, "10 min": 600.0, "Whole test": math.inf}
+_ACTIVITIES = {"lead-in": "lead-in", "capture": "capturing", "unloading": "unloading"}
 _LONGEST_ENTRY = 400  # characters; the session has the rest
 _SLOW_EVERY = 0.1  # s between turns of the plots that change only from cycle to cycle
 
 
 class Log(QPlainTextEdit):
+    """The event log. It follows the newest line unless it has been scrolled back."""
+
     def __init__(self) -> None:
         super().__init__(readOnly=True, maximumBlockCount=LOG_LINES, undoRedoEnabled=False)
         self.setStyleSheet("font-size: 12px")
@@ -37,6 +42,7 @@ class Log(QPlainTextEdit):
         theme.changed.connect(self._recolour)
 
     def display(self, entries: list[LogEntry]) -> None:
+        """Show these entries, oldest first."""
         if entries == self._entries:
             return
         last = self._entries[-1:]
@@ -87,22 +93,19 @@ class Standing(Card):
         self.bar = Bar()
         figures = zip(titles, (self.block, self.cycle, self.elapsed, self.left), strict=True)
         cells = [row(label(title, "caption"), (figure, 1)) for title, figure in figures]
-        super().__init__(row(*zip(cells, (7, 6, 3, 3), strict=True), gap=18), self.bar, gap=4)
+        self.line = row(*zip(cells, (7, 6, 3, 3), strict=True), gap=14)
+        super().__init__(self.line, self.bar, gap=4)
         self.body.setContentsMargins(12, 6, 12, 9)
 
     def display(self, moment: Moment, planned_cycles: int | None) -> None:
+        """`planned_cycles` is None for a test that runs until failure."""
         block, left = moment.block, moment.time_left
-        before = (
-            block is not None and block.kind == "cycling" and moment.cycle == block.cycles_before
-        )
-        name = (
-            f"{block.index + 1}  {block.label}"
-            if block
-            else UNKNOWN
-            if moment.ended
-            else "getting ready"
-        )
-        self.block.setText(name + ", leading in" * (before and not moment.ended))
+        if block:
+            name = f"{block.index + 1}  {block_name(block.index, block.label)}".rstrip()
+        else:
+            name = UNKNOWN if moment.ended else "getting ready"
+        doing = "ended" if moment.ended else _ACTIVITIES.get(moment.activity, "")
+        self.block.setText(joined([name, doing], ", ") if block else name)
         self.cycle.setText(
             f"{moment.cycle:,}" + (f" of {planned_cycles:,}" if planned_cycles else "")
         )
@@ -112,12 +115,17 @@ class Standing(Card):
 
 
 class Dashboard(QWidget):
-    """`redraws` counts the times that it has drawn anew."""
+    """`redraws` counts the times that it has drawn anew.
+
+    `present`, if it is set, gives the readouts their readings and limits, in place of the monitor.
+    """
 
     def __init__(self, services: WindowServices, name: str) -> None:
         super().__init__()
         self.monitor: Monitor | None = None
         self.redraws = 0
+        self.present: Callable[[], tuple[Mapping[str, Reading], Limits]] | None = None
+        self._moment: Moment | None = None
         self._services = services
         self._seen = self._slow_turn = 0
         self._slow_seen = [-1] * 4
@@ -146,7 +154,8 @@ class Dashboard(QWidget):
         self.setLayout(column(self.readouts, self.standing, (body, 1), gap=GAP))
 
     def watch(self, monitor: Monitor | None) -> None:
-        self.monitor, self._seen = monitor, -1
+        """Draw this test from now on."""
+        self.monitor, self._seen, self._moment = monitor, -1, None
         self.readouts.set_channels({})
 
     def redraw(self) -> None:
@@ -162,8 +171,9 @@ class Dashboard(QWidget):
             return
         version = monitor.version
         if version == self._seen and min(self._slow_seen) == version:
+            self._read_out()  # a reading ages though nothing new comes
             return
-        moment = monitor.moment()
+        moment = self._moment = monitor.moment()
         if version != self._seen:
             self._seen = version
             self.redraws += 1
@@ -175,11 +185,17 @@ class Dashboard(QWidget):
                 self._slow_seen[turn] = version
                 self._draw_slow(monitor, moment, turn)
 
+    def _read_out(self) -> None:
+        if moment := self._moment:
+            readings, limits = self.present() if self.present else (moment.readings, {})
+            is_over = self.present is not None and moment.ended
+            self.readouts.display(readings, {} if is_over else moment.peaks, limits)
+
     def _draw_quick(self, monitor: Monitor, moment: Moment) -> None:
         shown = measures(monitor.started)
         if self.readouts.set_channels(shown):
             self._offer(monitor)
-        self.readouts.display(moment.readings, moment.peaks)
+        self._read_out()
         self.standing.display(moment, monitor.started.planned_cycles)
         self.log.display(monitor.log())
         chosen = [name for name in (self.left.value, self.right.value) if name]

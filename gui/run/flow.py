@@ -3,78 +3,73 @@
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
-from itertools import count
 from pathlib import Path
 
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import QObject, QTimer, Signal
 
+import lab.run
+from gui.editing.form import Form
 from gui.jobs import explain
+from gui.program import fields
+from gui.rig.link import Doubt
+from gui.run.amending import AmendDialog
 from gui.run.confirmation import Confirmation
-from gui.services import file_stem
-from gui.widgets.dialogs import SESSIONS
+from gui.run.preparing import CountLostError, Prepared, new_session, prepare_new, prepare_resumed
+from gui.widgets.dialogs import SESSIONS, Question
 from gui.widgets.parts import Action
 from gui.workspace import Workspace, read_program, read_rig
-from lab.errors import InputError
-from lab.events import Stopped
-from lab.monitor import LiveMonitor
+from lab.events import Event, Started, Stopped
+from lab.formatting import count_text, joined
+from lab.monitor.monitor import UNSAFE
 from lab.program import Program
-from lab.rig import Rig
 from lab.run import Run
 from lab.run.resuming import read_earlier
 from lab.run.summary import ending_text
 from lab.session import Session
 
-Prepared = tuple[Run, LiveMonitor]
+_RECORD = [[field for line in fields.RECORD[:-1] for field in line], fields.RECORD[-1]]  # two rows
+_TYPING_PAUSE = 500  # ms after an edit of the record, before the summary is made again
 
 
-class _CountLost(InputError):
-    """The test could go on, but for the count of its cycles."""
-
-
-def _resumed(session: Path, rig: Rig, ignore_counter: bool) -> Run:
-    """Preparing moves nothing, so a second try can tell whether the count is the only obstacle."""
-    try:
-        return Run.resume(session, rig, ignore_counter=ignore_counter)
-    except InputError:
-        if ignore_counter:
-            raise
-    Run.resume(session, rig, ignore_counter=True).close()
-    raise _CountLost(
-        "The controller has run another program since this test was interrupted, so the cycles "
-        "that it ran unrecorded cannot be counted. If the specimen is still this test's, resume "
-        "without the count."
-    )
-
-
-def _new_session(folder: Path, program: Program) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
-    stem = f"{datetime.now():%Y-%m-%d_%H%M}_{file_stem(program.name.partition(':')[0], 24)}"
-    names = (f"{stem}_{number}.h5" if number > 1 else f"{stem}.h5" for number in count(1))
-    return next(folder / name for name in names if not (folder / name).exists())
+def _program_of(session: Path, progress: object) -> Program:
+    return read_earlier(session, None).program
 
 
 class Flow(QObject):
-    """`unfinished` is the session of a test that was stopped or interrupted, if there is one."""
+    """`unfinished` is the session of a test that was stopped or interrupted, if there is one.
+
+    `recording` gives a test's session once that exists, and `ended` once it is closed.
+    """
 
     began = Signal()
+    recording = Signal(Path)
+    ended = Signal(Path)
     changed = Signal()
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.dialog: Confirmation | None = None
+        self.record: Form | None = None  # in that dialog
         self.unfinished: Path | None = None
         self.has_les = False  # whether the running test took a reference
-        self.left_unsafe = False  # whether the last test may have left the rig moving
+        self.wants_pause = False
         self._workspace, self._services, self._link = workspace, workspace.services, workspace.link
         self._resumed: Path | None = None
+        self._given: Program | None = None
         self._out: Path | None = None
         self._prepared: Prepared | None = None
         self._attempt = 0
+        self._activity: str | None = None
+        self._editor_text = ""  # as it was when the running test last took it in
+        self._typing = QTimer(self, singleShot=True, interval=_TYPING_PAUSE)
+        self._typing.timeout.connect(self._prepare)
         workspace.program.draft.changed.connect(self._outdate)
+        self._link.changed.connect(self._drop_outdated_messages)
 
     @property
     def is_testing(self) -> bool:
-        return self._link.activity == "testing"
+        """Whether a test has the rig."""
+        return self._link.is_testing
 
     @property
     def can_start(self) -> bool:
@@ -83,11 +78,97 @@ class Flow(QObject):
         idle = link.activity in (None, "connecting") and not link.is_stopped
         return idle and self.dialog is None
 
+    @property
+    def has_unapplied_edits(self) -> bool:
+        """Whether the editor's program has been changed since the running test began."""
+        return self.is_testing and self._workspace.program.draft.text != self._editor_text
+
     def start(self) -> None:
-        self._confirm(None)
+        """Offer the editor's program for confirmation."""
+        self._confirm()
+
+    def start_given(self, program: Program, session: Path) -> None:
+        """Offer this program, as a series does, to be recorded in `session`."""
+        self._confirm(given=program, out=session)
 
     def resume(self, session: Path) -> None:
-        self._confirm(session)
+        """Offer to go on with a session's test."""
+        self._confirm(resumed=session)
+
+    def resume_unfinished(self) -> None:
+        """Offer to go on with the unfinished test."""
+        if self.unfinished:
+            self.resume(self.unfinished)
+
+    def pause(self) -> None:
+        """Have the running test end its cycle and rest."""
+        self._set_pause(True)
+
+    def unpause(self) -> None:
+        """Go on after a pause. Edits made meanwhile are never passed over in silence."""
+        if not self.has_unapplied_edits:
+            self._set_pause(False)
+            return
+        question = Question(
+            self._services.window,
+            "The edits are not part of this test",
+            "The program in the editor has changed, but the test still has the loads that it "
+            "started with. Amend it to take the edits in.",
+            {
+                "Resume without them": partial(self._set_pause, False),
+                "Amend…": partial(self.amend, from_editor=True),
+            },
+        )
+        self.ended.connect(question.reject)
+
+    def stop(self) -> None:
+        """Have the running test end its cycle and unload."""
+        if run := self._link.run:
+            run.stop()
+
+    def amend(self, *, from_editor: bool = False) -> None:
+        """Ask for changes to the running test, starting from its own program or the editor's."""
+        run, live, draft = self._link.run, self._workspace.live, self._workspace.program.draft
+        if not (self.is_testing and run and live):
+            return
+        text = draft.text if from_editor else run.program.to_toml()
+
+        def done(program: Program) -> None:
+            if from_editor:
+                self._editor_text = text
+            live.replan(run.plan.cycles, run.plan.duration_s)
+            self._services.tell("The amendment is confirmed and recorded.", "good", topic="amended")
+            self.changed.emit()
+
+        dialog = AmendDialog(
+            self._services,
+            "Amend the running test",
+            text,
+            draft.path if from_editor else None,
+            check=run.check_amendment,
+            apply=partial(run.amend, confirmed=True),
+            done=done,
+        )
+        self.ended.connect(dialog.reject)
+
+    def amend_stopped(self, session: Path) -> None:
+        """Ask for changes to a test that is not running, and then offer to resume it."""
+
+        def ask(program: Program) -> None:
+            dialog = AmendDialog(
+                self._services,
+                f"Amend {session.stem}",
+                program.to_toml(),
+                None,
+                check=partial(lab.run.check_amendment, session),
+                apply=partial(lab.run.amend, session, confirmed=True),
+                done=lambda _: self.resume(session),
+            )
+            self.began.connect(dialog.reject)
+
+        if self.dialog:
+            self.dialog.reject()
+        self._services.jobs.start(f"Reading {session.name}", partial(_program_of, session), ask)
 
     def look_for_unfinished(self) -> None:
         """Offer the last test, if it did not reach its end."""
@@ -97,22 +178,19 @@ class Flow(QObject):
             with Session(path) as session:
                 if session.status not in ("stopped", "interrupted") or session.recording:
                     return None
-                name, cycles = session.started.name or path.name, session.cycle_count
-                return f"“{name}” was {session.status} after {cycles:,} cycles."
+                name, cycles = session.title or path.name, session.cycle_count
+                return f"“{name}” was {session.status} after {count_text(cycles, 'cycle')}."
 
         def offer(text: str | None) -> None:
             if text:
                 self._keep_unfinished(path)
-                actions: dict[str, Action] = {
-                    "Resume…": partial(self.resume, path),
-                    "Forget it": self.forget,
-                }
-                self._services.tell(text, "warning", actions, topic="test")
+                self._services.tell(text, "warning", {"Forget it": self.forget}, topic="test")
 
         if path.is_file():
             self._services.jobs.start(f"Reading {path.name}", look, offer)
 
     def forget(self) -> None:
+        """Stop offering the unfinished test. Its session stays, and Replay can resume it."""
         self._services.notices.clear("test")
         self._keep_unfinished(None)
 
@@ -121,18 +199,38 @@ class Flow(QObject):
         self._services.preferences.set("unfinished", str(path or ""))
         self.changed.emit()
 
-    def _confirm(self, resumed: Path | None) -> None:
+    def _set_pause(self, wanted: bool) -> None:
+        if self.is_testing and (run := self._link.run):
+            self.wants_pause = wanted
+            (run.pause if wanted else run.unpause)()
+            self.changed.emit()
+
+    def _drop_outdated_messages(self) -> None:
+        """What they say of the specimen's load is untrue once anything moves it."""
+        if self._link.activity in ("moving", "testing") and self._link.activity != self._activity:
+            for topic in ("test", "move", "emergency", "amended", "error"):
+                self._services.notices.clear(topic)
+        self._activity = self._link.activity
+
+    def _confirm(
+        self, *, resumed: Path | None = None, given: Program | None = None, out: Path | None = None
+    ) -> None:
         if not self.can_start:
             why = "Release the emergency stop" if self._link.is_stopped else "Let the rig finish"
             self._services.tell(f"{why} first.", "warning", topic="error")
             return
-        self._resumed, self._out = resumed, None
+        self._resumed, self._given, self._out = resumed, given, out
+        draft = self._workspace.program.draft
+        self.record = None if resumed or given else Form(draft, _RECORD)
         dialog = self.dialog = Confirmation(
             self._services.window,
             resuming=resumed is not None,
             start=self._execute,
             rename=self._rename,
+            record=self.record,
         )
+        if resumed:
+            dialog.amend.clicked.connect(lambda: self.amend_stopped(resumed))
         dialog.les.clicked.connect(lambda: self._prepare())
         dialog.anyway.clicked.connect(lambda: self._prepare(ignore_counter=True))
         dialog.rejected.connect(self._withdraw)
@@ -140,8 +238,14 @@ class Flow(QObject):
 
     def _outdate(self) -> None:
         """What is confirmed must be what the editor shows."""
-        if self.dialog and not self._resumed:
+        if self.dialog and self.record and self.record.is_typing:
+            self._attempt += 1
+            self._prepared = None
+            self.dialog.hold()
+            self._typing.start()
+        elif self.dialog and self.record:
             self.dialog.reject()
+        self.changed.emit()
 
     def _rename(self) -> None:
         def record_in(path: Path) -> None:
@@ -149,7 +253,7 @@ class Flow(QObject):
             self._services.preferences.set("session_folder", str(path.parent))
             self._prepare()
 
-        name = self._prepared[0].out if self._prepared else "test.h5"
+        name = self._prepared.run.out if self._prepared else "test.h5"
         self._services.files.save(
             "Record the session in", SESSIONS, name, record_in, may_replace=lambda _: False
         )
@@ -163,93 +267,124 @@ class Flow(QObject):
         def offer(prepared: Prepared) -> None:
             if attempt == self._attempt:
                 self._prepared = prepared
-                dialog.offer(prepared[0])
+                dialog.offer(
+                    prepared.run,
+                    prepared.rows,
+                    prepared.warnings + self._doubts(prepared),
+                    cautions=bool(self._link.cautions),
+                )
 
         def refuse(error: Exception) -> None:
             if attempt == self._attempt:
                 dialog.refuse(explain(error))
-                dialog.anyway.setVisible(isinstance(error, _CountLost))
+                dialog.anyway.setVisible(isinstance(error, CountLostError))
 
         self._prepared = None
         dialog.wait()
         self._link.submit("connecting", self._preparation(dialog, ignore_counter), offer, refuse)
 
+    def _doubts(self, prepared: Prepared) -> list[str]:
+        """Warnings that only the window can give."""
+        edited, program = self._workspace.program.draft.outcome, prepared.run.program
+        if self._resumed is None and self._given is None and self.unfinished:
+            return [f"This is a new test, from cycle 0. {self.unfinished.name} stays unfinished."]
+        is_same_test = self._resumed and edited and edited.program.name == program.name
+        if is_same_test and edited.program.to_toml() != program.to_toml():
+            return ["The editor's program differs. The test goes on as below, unless amended."]
+        return []
+
     def _preparation(self, dialog: Confirmation, ignore_counter: bool) -> Callable[[], Prepared]:
         """The work for the rig's thread, on the files as they are now."""
-        link, resumed, out, les = self._link, self._resumed, self._out, dialog.les.isChecked()
+        link, resumed, given, out = self._link, self._resumed, self._given, self._out
         rig, program = self._workspace.rig.draft, self._workspace.program.draft
         rig_file = partial(read_rig, rig.text, rig.path)
         new_program = partial(read_program, program.text, program.path)
-        folder = self._services.preferences.session_folder
+        folder, les = self._services.preferences.session_folder, dialog.les.isChecked()
 
         def prepare() -> Prepared:
-            monitor = LiveMonitor()
             if resumed:
-                stored = read_earlier(resumed, None).program
-                with Session(resumed) as session:
-                    monitor.catch_up(session)
-                opened = link.open_here(rig_file(), stored)
-                run = _resumed(resumed, opened, ignore_counter)
-            else:
-                chosen = new_program()
-                opened = link.open_here(rig_file(), chosen)
-                run = Run(chosen, opened, out or _new_session(folder, chosen), les=les)
-            run.subscribe(monitor)
-            link.run = run
-            return run, monitor
+                return prepare_resumed(link, rig_file(), resumed, ignore_counter=ignore_counter)
+            chosen = given or new_program()
+            return prepare_new(
+                link, rig_file(), chosen, lambda: out or new_session(folder, chosen), les=les
+            )
 
         return prepare
 
     def _withdraw(self) -> None:
-        def drop() -> None:
-            self._link.run = None
-
         self._attempt += 1
-        self.dialog = self._prepared = None
-        self._link.submit("connecting", drop)
+        self.dialog = self.record = self._prepared = None
+        self._link.submit("connecting", self._link.take_back_here)
 
     def _execute(self) -> None:
         if self._prepared is None or self.dialog is None:
             return
-        (run, monitor), link, workspace = self._prepared, self._link, self._workspace
+        prepared, link, workspace = self._prepared, self._link, self._workspace
+        run, monitor = prepared.run, prepared.monitor
 
         def execute() -> Stopped:
+            link.monitor = monitor
             try:
                 return run.execute(confirmed=True)
             finally:
-                link.run = None
+                link.take_back_here()
 
+        def announce(event: Event) -> None:
+            if isinstance(event, Started):
+                link.post(self._begin_recording, run.out)
+
+        run.subscribe(announce)
         self.has_les = bool(
             run.program.uses_les or self.dialog.les.isChecked() or monitor.reference
         )
         self.dialog.accept()
-        self.dialog = self._prepared = None
+        self.dialog = self.record = self._prepared = None
         if workspace.session and run.out.exists() and workspace.session.path.samefile(run.out):
             workspace.close_session()
-        workspace.live = monitor
+        if self._resumed or workspace.live_drawings.source:  # those of a trial go with the test
+            workspace.live_drawings.begin(None, prepared.shapes)
+        workspace.note_maps(None, workspace.live_drawings)
+        workspace.live, self._editor_text = monitor, workspace.program.draft.text
         self._services.preferences.set("unfinished", str(run.out.absolute()))
-        self.unfinished = None
-        self._services.notices.clear("test")
+        self.unfinished, self.wants_pause, link.left_unsafe = None, False, None
         link.submit("testing", execute, partial(self._end, run), partial(self._fail, run))
         self.began.emit()
         self.changed.emit()
-        self._services.go_to("Run")
+        if self._given is None:
+            self._services.go_to("Run")
 
-    def _end(self, run: Run, ending: Stopped) -> None:
-        stopped, path = ending.status == "stopped", run.out
-        self.left_unsafe = ending.safe_state == "out of reach"
+    def _begin_recording(self, path: Path) -> None:
+        drawings = self._workspace.live_drawings
+        drawings.begin(path, drawings.shapes)
+        if drawings.shapes and not self._resumed:
+            drawings.edited.emit()
+        self.recording.emit(path)
+
+    def _end(self, run: Run, ending: Stopped, also: str = "") -> None:
+        stopped, path, text = ending.status == "stopped", run.out, ending_text(ending)
         self._keep_unfinished(path.absolute() if stopped else None)
-        actions = {"Resume…": partial(self.resume, path)} if stopped else {}
-        actions["Replay"] = partial(self._workspace.replay, path)
-        actions["Results"] = partial(
-            self._workspace.open_session, path, partial(self._services.go_to, "Results")
-        )
-        tone = "good" if not stopped else "warning" if ending.cause == "operator" else "fault"
-        text = "Simulated test. " * run.rig.file.is_simulated + ending_text(ending)
-        self._services.tell(text, tone, actions, topic="test")
+        actions: dict[str, Action] = {
+            "Replay": partial(self._workspace.replay, path),
+            "Results": partial(
+                self._workspace.open_session, path, partial(self._services.go_to, "Results")
+            ),
+        }
+        tone = {"finished": "good", "failed": "warning"}.get(ending.status, "fault")
+        if stopped and ending.cause == "operator":
+            tone = "warning"
+        if ending.safe_state in UNSAFE:
+            self._link.left_unsafe = Doubt("The test's stop is not confirmed", text)
+            tone, text = "fault", f"Ended after {count_text(ending.cycles, 'cycle')}."
+        kind = "Simulated test" if run.rig.file.is_simulated else "Test"
+        said = joined([f"{kind} at {datetime.now():%H:%M}:", text, also], " ")
+        self._services.tell(said, tone, actions, topic="test")
         self._workspace.open_session(path)
+        self.ended.emit(path)
 
     def _fail(self, run: Run, error: Exception) -> None:
-        self._services.complain(error)
         if run.result:
-            self._end(run, run.result)
+            self._end(run, run.result, "" if str(error) in run.result.reason else explain(error))
+            return
+        self._services.complain(error)
+        self._keep_unfinished(run.out.absolute() if run.out.exists() else None)
+        self.ended.emit(run.out)

@@ -3,6 +3,7 @@
 import html
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import pyqtgraph as pg
@@ -14,10 +15,45 @@ from gui.theme import theme
 
 _TEXT_PIXELS = 11
 _BOTTOM_AXIS, _NAME_GAP = 34, 6  # pixels
-_PLAIN_POWERS = 3.7  # up to this power of ten, 300 reads better than 3·10²
+_PLAIN_POWERS = (-3.5, 4.5)  # between these powers of ten, 300 reads better than 3·10²
+_ROOM = {"bottom": 52, "left": 24, "right": 24}  # pixels that a number needs along its axis
+_MANTISSAS = ((1, 2, 3, 4, 5, 6, 7, 8, 9), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,))
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def log_ticks(low: float, high: float, most: float) -> list[float]:
+    """Round numbers between the powers of ten `low` and `high`, as powers of ten themselves.
+
+    No two are nearer than a `most`-th of the axis. Within a decade they are evenly stepped.
+    """
+    nearest = (high - low) / max(most, 2.0)
+
+    def fit(ticks: list[float]) -> bool:
+        return all(after - before >= nearest for before, after in pairwise(ticks))
+
+    if high - low < 0.7:
+        first, last = 10**low, 10**high
+        decade = 10.0 ** math.floor(math.log10((last - first) / 20))
+        for step in (decade * size for size in (1, 2, 5, 10, 20, 50, 100, 200)):
+            counts = range(math.ceil(first / step), math.floor(last / step) + 1)
+            if fit(ticks := [math.log10(count * step) for count in counts]):
+                return ticks
+    decades = range(math.floor(low), math.ceil(high) + 1)
+    for mantissas in _MANTISSAS:
+        every = (decade + math.log10(mantissa) for decade in decades for mantissa in mantissas)
+        if fit(ticks := [tick for tick in every if low <= tick <= high]):
+            return ticks
+    return [tick for tick in ticks if round(tick) % math.ceil(nearest) == 0]
+
+
+def _power_text(power: float) -> str:
+    mantissa, exponent = f"{10**power:.4e}".split("e")
+    raised = f"10{str(int(exponent)).translate(_RAISED)}"
+    return raised if float(mantissa) == 1 else f"{float(mantissa):g}·{raised}"
 
 
 def style_axis(axis: pg.AxisItem, title: str = "", colour: str = "") -> None:
+    """Give an axis its title and the theme's look, or else `colour`."""
     font = QFont()
     font.setPixelSize(_TEXT_PIXELS)
     colours = theme.colours
@@ -42,6 +78,8 @@ class Axis(pg.AxisItem):
         self.update()
 
     def tickValues(self, minVal: float, maxVal: float, size: float) -> Any:
+        if self.logMode and -300 < minVal < maxVal - 1e-9 < 300:
+            return [(1.0, log_ticks(minVal, maxVal, size / _ROOM[self.orientation]))]
         if not self.names:
             return super().tickValues(minVal, maxVal, size)
         widest = max(map(QFontMetrics(self.style["tickFont"]).horizontalAdvance, self.names))
@@ -52,8 +90,9 @@ class Axis(pg.AxisItem):
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         if self.names:
             return [self.names[round(place) - 1] for place in values]
-        if self.logMode and all(abs(power) < _PLAIN_POWERS for power in self.range):
-            return [f"{10**power:g}" for power in values]
+        if self.logMode:
+            plain = all(_PLAIN_POWERS[0] < power < _PLAIN_POWERS[1] for power in self.range)
+            return [f"{10**power:g}" if plain else _power_text(power) for power in values]
         return list(super().tickStrings(values, scale, spacing))
 
 

@@ -132,10 +132,11 @@ class Chart(Card):
         self._fit.hide()
         self.export = tool("export", "Export this plot…", lambda: export(self.plots))
         self.export.setEnabled(False)
-        key_above = [self._key] * to_scale  # height is what a plot to scale needs most
+        # Height is what a plot to scale needs most, so its key goes beside the heading.
+        key_above, key_below = ([self._key], []) if to_scale else ([], [self._key])
         self._key.setWordWrap(not to_scale)
         top = row((self.heading, 1), *key_above, *controls, self._fit, self.export, gap=4)
-        super().__init__(top, (self._pages, 1), *[self._key] * (not to_scale), gap=0)
+        super().__init__(top, (self._pages, 1), *key_below, gap=0)
         self.body.setContentsMargins(10, 6, 6, 4)
         self._marker = pg.InfiniteLine()
         self._marker.hide()
@@ -203,9 +204,6 @@ class Chart(Card):
         style_axis(canvas.axes["bottom"], first.x_label)
         canvas.axes["bottom"].setLogMode(first.log_x, False)
         canvas.axes["bottom"].name_places(first.x_names)
-        for side, logarithmic in (("left", first.log_y), ("bottom", first.log_x)):
-            levels = 2 * logarithmic
-            canvas.axes[side].setStyle(maxTickLevel=levels, maxTextLevel=levels)
         units = {heading.rpartition("(")[2] for heading in (first.x_label, first.y_label)}
         stresses = units == {"MPa)"} and not (first.log_x or first.log_y)
         canvas.view.setAspectLocked(stresses or (self._to_scale and len(units) == 1))

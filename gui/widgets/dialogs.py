@@ -14,6 +14,7 @@ from PySide6.QtWidgets import (
     QTreeView,
     QWidget,
 )
+from shiboken6 import isValid
 
 from gui.icons import icon
 from gui.preferences import Preferences
@@ -22,29 +23,51 @@ from gui.widgets.parts import STRETCH, Action, Item, button, column, label, row
 SESSIONS = "Sessions (*.h5)"
 TOML = "TOML files (*.toml)"
 MAPS = "Maps (*.npz)"
-CSV = "Table (*.csv)"
-PLOTS = f"Picture (*.png);;Drawing (*.svg);;Document (*.pdf);;{CSV}"
-TABLES = "Tables and exports (*.csv *.txt *.dat *.tsv *.xlsx)"
+CSV = "Table (*.csv);;Workbook (*.xlsx)"
+PLOTS = "Picture (*.png);;Drawing (*.svg);;Document (*.pdf);;Table (*.csv)"
+TABLES = "Tables and exports (*.csv *.txt *.dat *.tsv *.xlsx *.xls *.lvm *.tdms *.mat *.rsp *.rpc)"
 ANY_FILE = "All files (*)"
 
 _ARROWS = {"backButton": "back", "forwardButton": "on", "toParentButton": "up"}
+_HEADER = 100  # pixels
 _NAME, _TYPE = 0, 2  # columns of a file dialog
 
 
 class Dialog(QDialog):
+    """It is deleted as it closes. `width` is its least, in pixels."""
+
     def __init__(self, parent: QWidget, title: str, width: int = 480) -> None:
         super().__init__(parent.window())
         self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setMinimumWidth(width)
 
+    def while_open(self, function: Callable[..., object]) -> Callable[..., None]:
+        """`function`, for work that may end after the dialog has been closed."""
+
+        def call(*arguments: object) -> None:
+            if isValid(self) and self.isVisible():
+                function(*arguments)
+
+        return call
+
     def compose(self, *items: Item, buttons: Iterable[QPushButton]) -> None:
+        """Lay the items out under the title, over Cancel and these buttons; and show it."""
         self.cancel = button("Cancel", self.reject)
         heading = label(self.windowTitle(), "title", wrap=True)
         self.setLayout(
             column(heading, *items, row(STRETCH, self.cancel, *buttons), gap=12, margin=20)
         )
         self.show()
+        self._clear_the_header()
+
+    def _clear_the_header(self) -> None:
+        """Where there is room, the machine's readings and the emergency stop stay in view."""
+        window = self.parentWidget()
+        top = window.geometry().top() + _HEADER if window else self.y()
+        lowest = self.screen().availableGeometry().bottom() - self.frameGeometry().height()
+        if self.y() < min(top, lowest):
+            self.move(self.x(), min(top, lowest))
 
 
 class Question(Dialog):
@@ -103,7 +126,7 @@ class Files:
                 text = f"{path} exists already."
                 Question(window, "Replace the file?", text, {"Replace": lambda: chosen(path)})
             else:
-                text = f"{path} holds measurements or is in use, and is never overwritten."
+                text = f"{path} was not written by biaxlab, or holds a record, and is kept."
                 again = partial(self.save, title, kinds, name, chosen, may_replace=may_replace)
                 Question(window, "That file is kept", text, {"Choose another name": again})
 

@@ -12,11 +12,12 @@ from PySide6.QtWidgets import QGraphicsRectItem
 
 from gui.theme import theme
 from gui.widgets.axes import Canvas, style_axis
+from lab.analysis.result import Picture
 from lab.monitor.maps import ColourScale, value_at
 from lab.results import show
-from lab.results.result import Picture
 
 _MASKED = "#9aa1ab"
+_OVER_CAMERA = 0.55  # the opacity of a map with the camera's picture beneath
 _MARKS = ("#111111", "#00b36b", "#e020c0", "#ff9500")  # seen on any of the colour maps
 
 
@@ -51,7 +52,9 @@ class MapCanvas(Canvas):
         self._ground.setBrush(QColor(_MASKED))
         self._ground.setPen(Qt.PenStyle.NoPen)
         self.image = pg.ImageItem(axisOrder="row-major")
-        for item in (self._ground, self.image):
+        self.camera = pg.ImageItem(axisOrder="row-major", autoDownsample=True)
+        self.camera.hide()
+        for item in (self._ground, self.camera, self.image):
             self.view.addItem(item, ignoreBounds=True)
         self.view.setAspectLocked(True)
         self._strip = pg.ImageItem(np.arange(256, dtype=np.uint8)[:, None], axisOrder="row-major")
@@ -68,6 +71,7 @@ class MapCanvas(Canvas):
         self._style()
 
     def display(self, picture: Picture, scale: ColourScale) -> None:
+        """Draw the picture in these colours, keeping the zoom if its extent is the same."""
         before, self.picture = self.picture, picture
         lut = _colours(scale.colours)
         self.image.setImage(picture.values, levels=(scale.low, scale.high), lut=lut)
@@ -86,7 +90,19 @@ class MapCanvas(Canvas):
         self._mark(picture)
         self._probe()
 
+    def lay_under(self, frame: Any) -> None:
+        """Let the camera's picture, (rows, columns), show through the map; None takes it away.
+
+        It covers the map's whole extent, and its first row is the top.
+        """
+        self.camera.setVisible(frame is not None)
+        self.image.setOpacity(1.0 if frame is None else _OVER_CAMERA)
+        if frame is not None:
+            self.camera.setImage(frame[::-1], levels=(0, float(frame.max()) or 1.0))
+            self.camera.setRect(self.frame)
+
     def fit(self) -> None:
+        """Show the whole map."""
         if not self.frame.isEmpty():
             self.view.setRange(self.frame, padding=0)
 

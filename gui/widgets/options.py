@@ -1,6 +1,6 @@
 """A form made from the options that an analysis describes. It checks each as it is typed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +8,12 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from gui.widgets.dialogs import ANY_FILE, TOML, Files
 from gui.widgets.parts import Choice, column, label, restyle, row, say, set_tip, tool
+from lab.analysis.options import Option
 from lab.errors import InputError, reworded
+from lab.formatting import labelled
 from lab.program import builtin_materials
-from lab.results import Option
-from lab.results.result import labelled
+
+_NARROW = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
 
 
 class OptionEditor(QWidget):
@@ -22,7 +24,13 @@ class OptionEditor(QWidget):
         self.option, self._files = option, files
         self.editor: Any
         extras = []
-        if option.kind == "choice":
+        if option.name.endswith("_column"):
+            self.editor = Choice({"": ""})
+            self.editor.setEditable(True)
+            self.editor.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+            self.editor.setSizeAdjustPolicy(_NARROW)
+            self.editor.lineEdit().setPlaceholderText("as found")
+        elif option.kind == "choice":
             self.editor = Choice({choice: choice for choice in option.choices})
             self.editor.choose(option.default)
         elif option.kind == "material":
@@ -40,7 +48,7 @@ class OptionEditor(QWidget):
         self.editor.setAccessibleName(option.label)
         set_tip(self, option.help)
         title = label(labelled(option.label, option.unit.replace("^2", "²")))
-        advice = [label(option.help, "caption", wrap=True)] * explained
+        advice = [label(option.help, "caption", wrap=True)] if explained else []
         self.setLayout(
             column(title, row((self.editor, 1), *extras, gap=2), self.problem, *advice, gap=2)
         )
@@ -52,6 +60,7 @@ class OptionEditor(QWidget):
         return "" if self.option.kind == "choice" and typed == self.option.default else typed
 
     def fill(self, text: str | Path) -> None:
+        """As if this had been typed."""
         editor = self.editor
         (editor.setText if isinstance(editor, QLineEdit) else editor.setCurrentText)(str(text))
 
@@ -85,7 +94,14 @@ class OptionForm(QWidget):
         lines = (row(*((column(one, None), 1) for one in some), gap=10) for some in rows)
         self.setLayout(column(*lines, gap=9))
 
+    def offer_columns(self, names: Sequence[str]) -> None:
+        """Let each option that picks a column choose among these headings."""
+        for name, option in self.editors.items():
+            if name.endswith("_column"):
+                option.editor.offer({"": "", **{heading: heading for heading in names}})
+
     def typed(self) -> dict[str, str]:
+        """The text of each option that is not left at its default, by its name."""
         return {name: editor.text for name, editor in self.editors.items() if editor.text}
 
     def reword(self, message: str) -> str:

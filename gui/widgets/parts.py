@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -99,6 +99,8 @@ class Line(QLabel):
 
 
 class Badge(QLabel):
+    """A word or two on a coloured ground."""
+
     def __init__(self, text: str = "", tone: str = "quiet") -> None:
         super().__init__(text)
         self.setTextFormat(Qt.TextFormat.PlainText)
@@ -106,19 +108,40 @@ class Badge(QLabel):
         self.setProperty("tone", tone)
 
     def display(self, text: str, tone: str) -> None:
+        """Without text it is hidden. `tone` is quiet, info, good, warning, fault or alarm."""
         restyle(self, "tone", tone)
         say(self, text)
 
+    def mark_simulated(self, simulated: bool) -> None:
+        """Say SIMULATED, or hide."""
+        self.display("SIMULATED" if simulated else "", "warning")
+
+
+class _Button(QPushButton):
+    """The second click of a double click does nothing: it may have been meant for whatever
+    stood here a moment ago, and no action, least of all a move, is wanted twice."""
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        event.accept()
+
 
 def button(text: str, action: Action, *, picture: str = "", primary: bool = False) -> QPushButton:
-    made = QPushButton(text)
+    """It calls `action` once, for a click or a double click. `picture` names an icon."""
+    made = _Button(text)
     made.setAutoDefault(False)
     made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-    made.setProperty("look", "primary" * primary)
-    if picture:
-        made.setIcon(icon(picture, "#ffffff" if primary else NEUTRAL))
+    set_primary(made, primary, picture)
     made.clicked.connect(lambda: action())
     return made
+
+
+def set_primary(made: QPushButton, primary: bool, picture: str = "") -> None:
+    """Make a button the suggested one, or an ordinary one, with its icon to match."""
+    look = "primary" if primary else ""
+    if made.property("look") != look:
+        restyle(made, "look", look)
+        if picture:
+            made.setIcon(icon(picture, "#ffffff" if primary else NEUTRAL))
 
 
 def menu_button(text: str, entries: Callable[[], Mapping[str, Action]]) -> QPushButton:
@@ -222,7 +245,14 @@ def column(*items: Item, gap: int = 8, margin: int = 0) -> QVBoxLayout:
     return _filled(QVBoxLayout(), items, gap, margin)
 
 
+def titled(title: str, field: QWidget, *beside: QWidget) -> QVBoxLayout:
+    """A field under its title, which is also its name for a screen reader."""
+    field.setAccessibleName(title)
+    return column(label(title, "caption"), (row((field, 1), *beside, gap=2), 1), gap=2)
+
+
 def boxed(layout: QLayout) -> QWidget:
+    """A layout as a widget."""
     box = QWidget()
     box.setLayout(layout)
     return box

@@ -6,7 +6,8 @@ from typing import Any
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 from PySide6.QtWidgets import QAbstractItemView, QTableView
 
-from lab.results import Column, ResultTable, show
+from lab.analysis.result import Column, ResultTable
+from lab.formatting import show
 
 Index = QModelIndex | QPersistentModelIndex
 
@@ -17,8 +18,19 @@ _TEXT = Qt.ItemDataRole.DisplayRole
 _ALIGNMENT = Qt.ItemDataRole.TextAlignmentRole
 
 
+def cell_text(value: Any) -> str:
+    """As `show`, with large counts in groups of three digits."""
+    text = show(value)
+    return (
+        f"{int(text):,}"
+        if text.isdecimal() and len(text) > 4 and not isinstance(value, str)
+        else text
+    )
+
+
 class _Model(QAbstractTableModel):
     columns: Sequence[Column] = ()
+    headings: Sequence[str] = ()
 
     def rowCount(self, parent: Index | None = None) -> int:
         return len(self.columns[0].values) if self.columns else 0
@@ -28,14 +40,14 @@ class _Model(QAbstractTableModel):
 
     def data(self, index: Index, role: int = _TEXT) -> Any:
         if role == _TEXT:
-            return show(self.columns[index.column()].values[index.row()])
+            return cell_text(self.columns[index.column()].values[index.row()])
         return self._alignment(index.column()) if role == _ALIGNMENT else None
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _TEXT) -> Any:
         if orientation != Qt.Orientation.Horizontal or section >= len(self.columns):
             return None
         if role == _TEXT:
-            return self.columns[section].heading.replace("_", " ")
+            return self.headings[section]
         return self._alignment(section) if role == _ALIGNMENT else None
 
     def _alignment(self, section: int) -> Qt.AlignmentFlag:
@@ -46,6 +58,8 @@ class _Model(QAbstractTableModel):
 
 
 class Table(QTableView):
+    """`table` is the one on show."""
+
     def __init__(self) -> None:
         super().__init__()
         self.table = ResultTable("", "", [])
@@ -59,18 +73,26 @@ class Table(QTableView):
         self.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
         self.horizontalHeader().setHighlightSections(False)
 
-    def display(self, table: ResultTable) -> None:
+    def display(self, table: ResultTable, *, as_given: bool = False) -> None:
+        """Show a table, with its columns as wide as a sample of its rows needs.
+
+        `as_given` leaves the headings as they are, for those of a user's file.
+        """
         self.table = table
         self._model.beginResetModel()
         self._model.columns = table.columns
+        self._model.headings = table.header if as_given else [c.label for c in table.columns]
         self._model.endResetModel()
         self.ensurePolished()
         rows, advance = list(table.rows(_SAMPLED_ROWS)), self.fontMetrics().horizontalAdvance
-        for place, heading in enumerate(table.header):
-            widest = max([1.1 * advance(heading), *(advance(show(row[place])) for row in rows)])
+        for place, heading in enumerate(self._model.headings):
+            widest = max(
+                [1.1 * advance(heading), *(advance(cell_text(row[place])) for row in rows)]
+            )
             self.setColumnWidth(place, min(round(widest) + 30, _WIDEST))
         ends_in_words = bool(rows) and isinstance(rows[0][-1], str)
         self.horizontalHeader().setStretchLastSection(ends_in_words)
 
     def fit_height(self, most_rows: int) -> None:
+        """Be as high as its rows, up to that many."""
         self.setFixedHeight(_ROW_HEIGHT * (min(len(self.table), most_rows) + 1) + 14)

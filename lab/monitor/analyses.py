@@ -14,7 +14,9 @@ from lab.monitor.shapes import Shape, regions
 
 def takes(analysis: Analysis, shapes: Sequence[Shape]) -> list[Shape]:
     """The hybrid method's regions carry constants, and so come from a file only."""
-    kinds = ["mask"] * ("maps" in analysis.takes) + ["zone", "line"] * (analysis.name == "zones")
+    kinds = ["mask"] if "maps" in analysis.takes else []
+    if analysis.name == "zones":
+        kinds += ["zone", "line"]
     return [shape for shape in shapes if shape.kind in kinds]
 
 

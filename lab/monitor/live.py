@@ -1,31 +1,45 @@
 """A subscriber that keeps what a view needs of a running test."""
 
 import math
+import time
 from collections import defaultdict, deque
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
+from lab.analysis.plots import thinned
 from lab.events import (
+    ActivityChanged,
     BlockEnded,
     BlockStarted,
     Capture,
     Cycle,
     Event,
+    MachineStatus,
     Samples,
     Started,
     State,
     StateChanged,
     Stopped,
 )
-from lab.monitor.buffers import Array, Envelope, Recent
-from lab.monitor.monitor import LOG_LINES, RECENT_CYCLES, LogEntry, Moment, Monitor, log_entry
-from lab.results.plots import thinned
+from lab.monitor.buffers import Array, Envelope, History
+from lab.monitor.machine import Condition, MachineState
+from lab.monitor.monitor import (
+    LOG_LINES,
+    RECENT_CYCLES,
+    LogEntry,
+    Moment,
+    Monitor,
+    Reading,
+    log_entry,
+)
 from lab.session import Session
 
-_READINGS = 50_000  # of each channel: ten minutes at the least
-_BATCH = 256
+_READINGS = 50_000  # of each channel, as they were read; older ones are thinned
+_DRAWN_FROM = 16_000  # the most readings that a line is thinned from at each redraw
+_BATCH, _BATCH_READINGS = 256, 50_000  # events, and readings in them, that may wait to be binned
 _UNKNOWN = (math.nan, math.nan)
 
 
@@ -35,24 +49,37 @@ def _programmed_time(settings: Mapping[str, Any], cycles: int, elapsed: float) -
 
 
 class LiveMonitor(Monitor):
-    """Call it with each event. It takes microseconds, whether or not anything is drawing."""
+    """Call it with each event. It takes microseconds, whether or not anything is drawing.
+
+    `state` and `activity` are the last announced, and `capture` and `reference` the last taken.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self.state: State = "ready"
+        self.activity = ""
+        self._condition: Condition | None = None
         self.capture: Capture | None = None
         self.reference: Capture | None = None
         self._time = self._blocks_time = 0.0
         self._number = 0
         self._block: BlockStarted | None = None
         self._block_is_over = False
-        self._latest: dict[str, float] = {}
+        self._latest: dict[str, tuple[float, float]] = {}  # time and value
+        self._heard_at = time.monotonic()
+        self._unbinned_readings = 0
         self._cycles: deque[Cycle] = deque(maxlen=RECENT_CYCLES)
         self._unbinned_cycles: list[Cycle] = []
         self._unbinned_samples: list[Samples] = []
-        self._recent: defaultdict[str, Recent] = defaultdict(lambda: Recent(_READINGS))
+        self._recent: defaultdict[str, History] = defaultdict(lambda: History(_READINGS))
         self._whole: defaultdict[str, Envelope] = defaultdict(lambda: Envelope(0.01))
         self._log: deque[LogEntry] = deque(maxlen=LOG_LINES)
+
+    def replan(self, cycles: int | None, duration: float | None) -> None:
+        """After an amendment: the test's cycles, and its duration in s. None is until failure."""
+        with self._lock:
+            self.started = replace(self.started, planned_cycles=cycles, planned_duration=duration)
+            self.version += 1
 
     def catch_up(self, session: Session) -> None:
         """Take in the earlier part of a test that is about to be resumed."""
@@ -73,18 +100,38 @@ class LiveMonitor(Monitor):
     def __call__(self, event: Event) -> None:
         with self._lock:
             self.version += 1
+            self._heard_at = time.monotonic()
             if event.time > self._time:
                 self._time = event.time
             if isinstance(event, Samples):
                 self._unbinned_samples.append(event)
+                self._unbinned_readings += sum(len(times) for times, _ in event.channels.values())
             elif isinstance(event, Cycle):
                 self._number = event.number
                 self._cycles.append(event)
                 self._unbinned_cycles.append(event)
             else:
                 self._note(event)
-            if len(self._unbinned_samples) + len(self._unbinned_cycles) >= _BATCH:
+            waiting = len(self._unbinned_samples) + len(self._unbinned_cycles)
+            if waiting >= _BATCH or self._unbinned_readings >= _BATCH_READINGS:
                 self._digest()
+
+    @property
+    def silence(self) -> float:
+        """The seconds, on the computer's clock, since the last event."""
+        return time.monotonic() - self._heard_at
+
+    def machine(self) -> MachineState:
+        """The machine as the events last told of it. It goes on ageing if they stop."""
+        with self._lock:
+            age = math.inf if self._condition is None else self.silence
+            return MachineState(self._readings(), self._condition or Condition(), age)
+
+    def _readings(self) -> dict[str, Reading]:
+        with self._lock:
+            self._digest()
+            now = self._time + self.silence
+            return {name: Reading(value, now - at) for name, (at, value) in self._latest.items()}
 
     def moment(self) -> Moment:
         with self._lock:
@@ -96,7 +143,7 @@ class LiveMonitor(Monitor):
                 time=self._time,
                 cycle=self._number,
                 block=self._block,
-                readings=dict(self._latest),
+                readings=self._readings(),
                 peaks=self._cycles[-1].peaks if self._cycles else {},
                 cycles={
                     name: np.array([getattr(cycle, name) for cycle in self._cycles])
@@ -105,6 +152,7 @@ class LiveMonitor(Monitor):
                 share_done=min(done / planned, 1.0) if planned else None,
                 time_left=max(planned - done, 0.0) if planned and self.state != "ended" else None,
                 ended=self.state == "ended",
+                activity=self.activity,
             )
 
     def readings(self, channel: str, start: float, stop: float) -> tuple[Array, Array]:
@@ -117,7 +165,7 @@ class LiveMonitor(Monitor):
             self._digest()
             if math.isinf(start):
                 return self._whole[channel].line()
-            times, values = self._recent[channel].between(start, stop)
+            times, values = self._recent[channel].between(start, stop, _DRAWN_FROM)
         kept = thinned(values, 1000)
         return times[kept], values[kept]
 
@@ -137,6 +185,11 @@ class LiveMonitor(Monitor):
             self.started = event
         elif isinstance(event, StateChanged):
             self.state = event.state
+        elif isinstance(event, ActivityChanged):
+            self.activity = event.activity
+        elif isinstance(event, MachineStatus):
+            modes: Any = dict(event.modes)
+            self._condition = Condition(modes, {"on": True, "off": False}.get(event.hydraulics))
         elif isinstance(event, BlockStarted):
             self._block, self._block_is_over = event, False
         elif isinstance(event, BlockEnded) and self._block:
@@ -156,6 +209,7 @@ class LiveMonitor(Monitor):
         """Events are binned in batches, as numpy is slow on a few numbers at a time."""
         cycles, self._unbinned_cycles = self._unbinned_cycles, []
         batches, self._unbinned_samples = self._unbinned_samples, []
+        self._unbinned_readings = 0
         if cycles:
             columns = {"number": np.array([cycle.number for cycle in cycles])}
             for name in self.started.channels:
@@ -168,4 +222,5 @@ class LiveMonitor(Monitor):
             if len(times):
                 self._recent[name].add(times, values)
                 self._whole[name].add(times, values)
-                self._latest[name] = float(values[-1])
+                if len(known := np.flatnonzero(np.isfinite(values))):
+                    self._latest[name] = float(times[known[-1]]), float(values[known[-1]])

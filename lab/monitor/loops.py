@@ -62,6 +62,8 @@ def folded_signal(monitor: Monitor, moment: Moment, channel: str) -> tuple[Array
 
     None unless those cycles followed one another without a break, up to now.
     """
+    if channel in monitor.started.rates:
+        return None
     cycles, waves = moment.cycles, block_waves(moment)
     starts, ends = cycles["start"][-FEW_CYCLES:], cycles["time"][-FEW_CYCLES:]
     if moment.ended or not (waves and _share_a_period(waves)) or len(ends) < FEW_CYCLES:

@@ -10,29 +10,31 @@ from typing import Any
 import numpy as np
 
 import fringe
+from lab.analysis.result import Curve, Picture, Plot, labelled, show
 from lab.errors import InputError
 from lab.events import Capture
+from lab.formatting import measure
 from lab.les.maps import DEFAULT_WINDOW, Mapper
-from lab.monitor.measures import measure
 from lab.monitor.monitor import capture_title
 from lab.monitor.shapes import Shape, pixels_to_use, regions
-from lab.results.result import Curve, Picture, Plot, labelled, show
 from lab.session import CaptureRecord, Session
 
 _MICROSTRAIN = "µm/m"
-_LEAST_STRAIN = 100.0  # so that the noise of an unloaded specimen looks pale
-_STRAINS = ("exx", "eyy", "gxy")
-_FIELDS = ("u", "v", "phase_u", "phase_v", *_STRAINS, *(f"{one}_uncertainty" for one in _STRAINS))
-_ABOUT = ("window", "grating", "steps_u", "steps_v", "warnings", "simulated")
+_LEAST_STRAIN = 30.0  # so that the noise of an unloaded specimen looks pale
+_ONE_SIDED = 0.15  # a field that passes zero by less than this share of its reach has one sign
 
 
 @dataclass(frozen=True)
 class MapSettings:
-    """`window` is in mm; None is the source's own. `steps` is "auto" or "nominal"."""
+    """`window` is in mm; None is the source's own. `steps` is "auto" or "nominal".
+
+    `measure` is the strain measure, a key of `fringe.MEASURES`.
+    """
 
     window: float | None = None
     steps: Any = "auto"
     masks: tuple[Shape, ...] = ()
+    measure: Any = "engineering"
 
 
 Recipe = Callable[[MapSettings], "fringe.Maps"]
@@ -40,6 +42,8 @@ Recipe = Callable[[MapSettings], "fringe.Maps"]
 
 @dataclass(frozen=True)
 class ColourScale:
+    """The values, in the picture's unit, at the two ends of the colours."""
+
     low: float
     high: float
     colours: str  # as matplotlib names them
@@ -71,6 +75,7 @@ class CaptureMaps:
         window: float = DEFAULT_WINDOW,
         simulated: bool = False,
     ) -> "fringe.Maps":
+        """The capture's maps. `window`, in mm, serves where the settings have none."""
         last = self._last
         if last is None or last[0] is not reference or last[1] != settings:
             mapper = Mapper(
@@ -84,7 +89,14 @@ class CaptureMaps:
         return last[2].maps(capture)
 
 
+def camera_picture(reference: Capture) -> Any:
+    """What lies under a capture's maps: the mean of its reference's frames, (rows, columns)."""
+    taken = reference.v or reference.u
+    return None if taken is None else taken.frames.mean(axis=0, dtype=np.float32)
+
+
 def capture_heading(capture: Capture | CaptureRecord) -> str:
+    """Its title, with the loads at which it was taken."""
     loads = [(measure(name), capture.loads.get(name)) for name in ("force", "torque")]
     at = [f"{shown.text(load)} {shown.unit}" for shown, load in loads if load is not None]
     return "  ·  ".join([capture_title(capture), *at])
@@ -118,21 +130,33 @@ def _masked(maps: "fringe.Maps", masks: Sequence[Shape]) -> "fringe.Maps":
     for mask in masks:
         with suppress(fringe.FringeError):  # it was drawn on another map, and is off this one
             valid &= ~Zone(mask.name, mask.points).mask(maps)
-    fields = {name: np.where(valid, getattr(maps, name), np.nan) for name in _FIELDS}
-    about = {name: getattr(maps, name) for name in _ABOUT}
-    return fringe.Maps(maps.x, maps.y, valid, fields, **about)
+    return maps.masked(valid)
 
 
-def image_recipe(
+@dataclass(frozen=True)
+class LooseImages:
+    """The `frames` of u, v, ref_u and ref_v, each (frames, rows, columns), and their maps."""
+
+    frames: Mapping[str, Any]
+    recipe: Recipe
+
+    def camera_picture(self) -> Any:
+        """The mean of the frames on whose pixels the maps lie, (rows, columns)."""
+        name = next(name for name in ("ref_v", "ref_u", "v", "u") if name in self.frames)
+        return self.frames[name].mean(axis=0, dtype=np.float32)
+
+
+def read_images(
     files: Mapping[str, Sequence[Path]],
     *,
     pixel_size: float,
     grating: float = 1200,
     step: float | None = None,
-) -> Recipe:
+) -> LooseImages:
     """Read loose images. `files` has those of u, v, ref_u and ref_v; any may be empty.
 
-    `step` is the phase step in degrees; by default it is estimated.
+    `pixel_size` is in mm and `grating` in lines a mm. `step` is the phase step in degrees; by
+    default it is estimated.
     """
     from fringe.images import frame_files
 
@@ -153,28 +177,62 @@ def image_recipe(
             mask=pixels_to_use(settings.masks, size, pixel_size),
         )
 
-    return recipe
+    return LooseImages(frames, recipe)
 
 
 def colour_scale(picture: Picture, quantity: str = "") -> ColourScale:
-    """The same as in a saved picture: diverging about zero if the values have both signs."""
+    """Colours that span the values, diverging about zero where these have both signs."""
     from fringe.pictures import HALF_TURNS, colour_limits
 
     if half_turn := HALF_TURNS.get(quantity):
         return ColourScale(-half_turn, half_turn, "twilight")
     step = math.ceil(max(picture.values.shape) / 200)
-    low, high = colour_limits(picture.values[::step, ::step], picture.signed)
-    if picture.signed and not quantity.endswith(("u", "v")):
-        reach = max(-low, high, _LEAST_STRAIN * (picture.unit == _MICROSTRAIN))
-        low, high = -reach, reach
-    return ColourScale(low, high, "RdBu_r" if low < 0 < high else "viridis")
+    low, high = colour_limits(picture.values[::step, ::step], False)
+    reach = max(-low, high)
+    if not picture.signed or min(-low, high) < _ONE_SIDED * reach:
+        return ColourScale(low, high, "viridis")
+    if picture.unit == _MICROSTRAIN:
+        reach = max(reach, _LEAST_STRAIN)
+    return ColourScale(-reach, reach, "RdBu_r")
+
+
+def typed_scale(fitted: ColourScale, low: float | None, high: float | None) -> ColourScale:
+    """The scale with the ends that were typed, in the picture's unit; None keeps a fitted end.
+
+    Raises InputError unless the low end is below the high one.
+    """
+    if low is None and high is None:
+        return fitted
+    low, high = fitted.low if low is None else low, fitted.high if high is None else high
+    if not low < high:
+        raise InputError(f"The colours must run upward, not from {show(low)} to {show(high)}.")
+    if fitted.colours == "twilight":
+        return ColourScale(low, high, fitted.colours)
+    # White stands for zero, so only a range about zero may have it.
+    return ColourScale(low, high, "RdBu_r" if math.isclose(low, -high) else "viridis")
+
+
+def _gauge_text(maps: "fringe.Maps", span: Shape) -> str:
+    read = maps.gauge(*span.points)
+    doubt = f" ± {1e6 * read.uncertainty:.2g}" if math.isfinite(read.uncertainty) else ""
+    opening = f"{1000 * read.extension:+.3g} µm in {read.length:.3g} mm"
+    return f"{show(1e6 * read.strain)}{doubt} {_MICROSTRAIN}, {opening}"
 
 
 def map_sheet(maps: "fringe.Maps", quantity: str, shapes: Sequence[Shape]) -> MapSheet:
+    """One of `fringe.QUANTITIES`, with what each shape measures on it."""
+    figures, curves = {}, []
+    for shape in shapes:
+        try:
+            if shape.kind == "zero":
+                maps, figures[shape.name] = maps.zeroed(shape.points[0]), "u = v = 0 here"
+            elif shape.kind == "span":
+                figures[shape.name] = _gauge_text(maps, shape)
+        except fringe.FringeError as error:
+            figures[shape.name] = f"not used: {error}"
     shown = fringe.QUANTITIES[quantity]
     values = np.multiply(maps.field(quantity), shown.scale, dtype=np.float32)
     picture = Picture(shown.label, maps.x, maps.y, values, shown.unit, shown.signed)
-    figures, curves = {}, []
     for place, shape in enumerate(shapes):
         try:
             for region in regions([shape]):

@@ -2,18 +2,26 @@
 
 import numpy as np
 
-from lab.monitor.measures import clock_text, measure
+from lab.formatting import clock_text, measure
 from lab.monitor.recorded import RecordedMonitor
 from lab.results import Column, Result, ResultTable
 from lab.run.summary import ending_text
 
 
+def status_text(monitor: RecordedMonitor) -> str:
+    """How the test stands, in a word or two. A verdict counts before what was recorded."""
+    if monitor.info["recording"]:
+        return "being recorded"
+    status = monitor.outcome.kind if monitor.outcome.verdict else monitor.info["status"]
+    return "specimen failed" if status == "failed" else str(status)
+
+
 def overview(monitor: RecordedMonitor) -> Result:
     """Each table's first column is the time, in s, of its row."""
     info, started = monitor.info, monitor.started
-    result = Result(started.name or monitor.path.stem, simulated=info["simulated"])
+    result = Result(monitor.title or monitor.path.stem, simulated=info["simulated"])
     facts = {
-        "Status": "being recorded" if info["recording"] else info["status"],
+        "Status": status_text(monitor),
         "Cycles": f"{info['cycles']:,}",
         "Duration": clock_text(info["duration_s"]),
         "Started": started.date[:16].replace("T", " "),
@@ -21,6 +29,7 @@ def overview(monitor: RecordedMonitor) -> Result:
         "Imported from": started.source,
         "Material": started.material.get("name"),
         "Specimen": started.specimen.get("shape"),
+        **{key.replace("_", " ").capitalize(): str(value) for key, value in monitor.record.items()},
     }
     for title, text in facts.items():
         if text:

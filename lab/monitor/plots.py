@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from lab.analysis.measures import as_stress
 from lab.channels import AXES, CHANNELS, Axis
+from lab.formatting import measure
 from lab.monitor.loops import FEW_CYCLES, asked_path, block_waves, folded_signal, paired
-from lab.monitor.measures import as_stress, measure
 from lab.monitor.monitor import Moment, Monitor
 from lab.results import Curve, Plot
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from lab.monitor.measures import measure
+from lab.formatting import measure
 from lab.monitor.plots import ASKED
 from lab.program.preview import BlockPreview
 from lab.results import Curve, Plot

@@ -10,18 +10,29 @@ from typing import Any, Literal
 import numpy as np
 
 import fringe
-from lab.events import BlockStarted, Capture
+from lab.analysis.plots import thinned
+from lab.events import Amended, BlockStarted, Capture, Paused, Unpaused
+from lab.formatting import clock_text
 from lab.les.maps import default_window, first_reference
 from lab.monitor.buffers import BINS, Array, zigzag
-from lab.monitor.maps import CaptureMaps, MapSettings
-from lab.monitor.measures import clock_text
-from lab.monitor.monitor import LOG_LINES, RECENT_CYCLES, LogEntry, Moment, Monitor, log_entry
-from lab.results.plots import thinned
+from lab.monitor.maps import CaptureMaps, MapSettings, camera_picture
+from lab.monitor.monitor import (
+    LOG_LINES,
+    RECENT_CYCLES,
+    LogEntry,
+    Moment,
+    Monitor,
+    Reading,
+    block_title,
+    log_entry,
+)
+from lab.monitor.shapes import stored_shapes
 from lab.session import BlockRecord, CaptureRecord, Session
 
 Landmark = Literal["cycle", "block", "capture"]
 
-_RAW_SPAN = 120.0  # s; longer stretches come from the session's envelope
+_RAW_SPAN, _RAW_READINGS = 120.0, 200_000  # s, and readings; more come from the envelope
+_MOST_READINGS = 1_000_000  # of a card's, behind one loop or trail
 _TIME = attrgetter("time")
 
 
@@ -49,7 +60,10 @@ class RecordedMonitor(Monitor):
             self.path, self.started, self.info = session.path, session.started, session.info()
             self.stopped, self.duration = session.stopped, session.duration
             self.blocks, self.captures = session.blocks, session.captures
-            self.alarms = session.alarms
+            self.alarms, self.title, self.record = session.alarms, session.title, session.record
+            self.notes, self.verdicts = session.notes, session.verdicts
+            self.outcome, self.shapes = session.outcome, stored_shapes(session)
+            self.breaks = list(session.events_of(Paused, Unpaused, Amended))
             self.begin = min(self.started.time, self.duration)
             self.time = self.duration
             for columns in session.cycle_rows(rows=65536):
@@ -64,15 +78,18 @@ class RecordedMonitor(Monitor):
         self._cycles: tuple[int, Mapping[str, Any]] | None = None
 
     def close(self) -> None:
+        """Let go of the file."""
         with self._lock:
             self._session.close()
 
     @property
     def can_resume(self) -> bool:
+        """Whether it is an unfinished test of a program, which nothing is recording."""
         unfinished = self.info["status"] in ("stopped", "interrupted")
         return unfinished and bool(self.started.program) and not self.info["recording"]
 
     def seek(self, time: float) -> None:
+        """Stand at this time, in s, or at the nearer end of the test."""
         self.time = min(max(time, self.begin), self.duration)
         self.version += 1
 
@@ -90,7 +107,7 @@ class RecordedMonitor(Monitor):
         """Where the test stands, in a line."""
         block, cycles = self._last_block(), self.info["cycles"]
         parts = (
-            f"Block {block.index + 1}: {block.label}" if block else "",
+            block_title(block.index, block.label) if block else "",
             f"Cycle {self.place('cycle') or 0:,} of {cycles:,}" if cycles else "",
             f"{clock_text(self.time)} of {clock_text(self.duration)}",
         )
@@ -110,6 +127,7 @@ class RecordedMonitor(Monitor):
             return float(ends[0]) if known else self._session.time_of_cycle(number)
 
     def capture(self, index: int) -> Capture:
+        """That capture, with its frames."""
         with self._lock:
             return self._session.capture(index)
 
@@ -124,16 +142,23 @@ class RecordedMonitor(Monitor):
         window = default_window(session)
         return self._maps.maps(*pair, settings, window=window, simulated=session.simulated)
 
+    def camera_picture(self, reference: int | None) -> Any:
+        """What lies under the maps that are made against that capture, or the first reference."""
+        with self._lock:
+            index = first_reference(self._session) if reference is None else reference
+            return camera_picture(self._session.capture(index))
+
     def last_capture(self) -> CaptureRecord | None:
+        """The last taken by now."""
         place = bisect_right(self.captures, self.time, key=_TIME)
         return self.captures[place - 1] if place else None
 
     def moment(self) -> Moment:
         cycles, readings, peaks = self._recent_cycles(), {}, {}
         for name in self.info["channels"]:
-            _, values = self.readings(name, self.time - 2.0, self.time)
-            if len(values):
-                readings[name] = float(values[-1])
+            times, values = self.readings(name, self.time - self._span(name, 2.0, 1000), self.time)
+            if len(values) and math.isfinite(values[-1]):
+                readings[name] = Reading(float(values[-1]), self.time - float(times[-1]))
             if len(cycles["number"]) and not math.isnan(cycles[f"{name}_max"][-1]):
                 peaks[name] = float(cycles[f"{name}_min"][-1]), float(cycles[f"{name}_max"][-1])
         block = self._last_block()
@@ -150,12 +175,13 @@ class RecordedMonitor(Monitor):
         )
 
     def readings(self, channel: str, start: float, stop: float) -> tuple[Array, Array]:
+        start = max(start, stop - self._span(channel, math.inf, _MOST_READINGS))
         with self._lock:
             return self._session.samples(channel, start, stop)
 
     def signal(self, channel: str, start: float, stop: float) -> tuple[Array, Array]:
         start = max(start, self.begin)
-        if stop - start <= _RAW_SPAN:
+        if stop - start <= self._span(channel, _RAW_SPAN, _RAW_READINGS):
             times, values = self.readings(channel, start, stop)
             if len(times):
                 kept = thinned(values, 2 * BINS)
@@ -164,6 +190,11 @@ class RecordedMonitor(Monitor):
             times, low, high = self._session.envelope(channel, start, stop, BINS)
         known = np.isfinite(low)
         return zigzag(times[known], low[known], high[known])
+
+    def _span(self, channel: str, seconds: float, readings: int) -> float:
+        """These seconds, or fewer if a card takes that many readings sooner."""
+        rate = self.started.rates.get(channel)
+        return min(seconds, readings / rate) if rate else seconds
 
     def _recent_cycles(self) -> Mapping[str, Any]:
         with self._lock:
@@ -181,6 +212,7 @@ class RecordedMonitor(Monitor):
             self.started,
             *map(_start_of, so_far(self.blocks, attrgetter("start"))),
             *so_far(self.alarms, _TIME),
+            *so_far(self.breaks, _TIME),
             *so_far(self.captures, _TIME),
             *([self.stopped] if self.stopped and self.time >= self.duration else []),
         ]

@@ -1,35 +1,88 @@
 """What a user draws on a map. Points are (x, y) in the map's mm."""
 
+import json
+import math
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 import tomlkit
 from numpy.typing import NDArray
 
+from lab.errors import InputError
 from lab.quantities import format_quantity
+from lab.session import Session, attach
 
 if TYPE_CHECKING:
     from fringe.zones import Line, Zone
 
-Kind = Literal["zone", "line", "mask", "gauge", "tip"]
+Kind = Literal["zone", "line", "mask", "gauge", "tip", "span", "zero"]
 Point = tuple[float, float]
 
 _SUBPIXEL_BITS = 4
+_CIRCLE_CORNERS = 96  # the polygon is then within 0.06 % of the radius
+_ATTACHMENT = "shapes"
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A zone or a mask is a polygon, a line or the gauge has two ends, and the tip is a point."""
+    """A zone or a mask is a polygon, and one that `is_round` stands for a circle.
+
+    A line, the extensometer ("gauge") and a two-point gauge ("span") have two ends. The crack's
+    tip and the zero of displacement are one point each.
+    """
 
     kind: Kind
     name: str
     points: tuple[Point, ...]
+    is_round: bool = False
+
+
+def circle(centre: Point, radius: float) -> tuple[Point, ...]:
+    """The corners of a round shape. `centre` and `radius` are in mm."""
+    angles = (math.tau * corner / _CIRCLE_CORNERS for corner in range(_CIRCLE_CORNERS))
+    x, y = centre
+    return tuple(
+        (round(x + radius * math.cos(angle), 5), round(y + radius * math.sin(angle), 5))
+        for angle in angles
+    )
+
+
+def centre_and_radius(shape: Shape) -> tuple[Point, float]:
+    """Those of a round shape, in mm."""
+    x, y = np.mean(shape.points, axis=0).tolist()
+    return (x, y), math.dist((x, y), shape.points[0])
+
+
+def store_shapes(path: str | os.PathLike[str], shapes: Iterable[Shape]) -> None:
+    """Add the shapes to a session, in place of any before. The extensometer is the program's."""
+    kept = [asdict(shape) for shape in shapes if shape.kind != "gauge"]
+    attach(path, _ATTACHMENT, json.dumps(kept).encode())
+
+
+def stored_shapes(session: Session) -> list[Shape]:
+    """The shapes last added to a session. Kinds that a later version added are passed over."""
+    try:
+        return [
+            Shape(
+                one["kind"],
+                str(one["name"]),
+                tuple((float(x), float(y)) for x, y in one["points"]),
+                bool(one.get("is_round")),
+            )
+            for one in json.loads(session.attachment(_ATTACHMENT) or b"[]")
+            if one["kind"] in get_args(Kind)
+        ]
+    except (ValueError, TypeError, KeyError) as error:
+        raise InputError(
+            f"{session.path}: the shapes stored with it cannot be read. Draw them again."
+        ) from error
 
 
 def regions(shapes: Iterable[Shape]) -> list["Zone | Line"]:
+    """The zones and lines among the shapes, as the analyses take them."""
     from fringe.zones import Line, Zone
 
     return [
@@ -82,7 +135,8 @@ def regions_text(shapes: Sequence[Shape]) -> str:
 
 
 def load_regions(path: str | os.PathLike[str]) -> list[Shape]:
-    from lab.fields.regions import shapes_of
+    """The zones and lines of a regions file."""
+    from lab.analysis.regions import shapes_of
 
     zones, lines = shapes_of(path)
     return [

@@ -1,4 +1,5 @@
 import gc
+import shutil
 import sys
 
 import pytest
@@ -66,7 +67,13 @@ def user(qtbot, open_window):
 
 
 @pytest.fixture(scope="session")
-def plate_session(tmp_path_factory):
+def recorded_plate(tmp_path_factory):
     path = tmp_path_factory.mktemp("recorded") / "plate.h5"
     run_program(parse_program(programs.PLATE), out=path)
     return path
+
+
+@pytest.fixture
+def plate_session(recorded_plate, tmp_path):
+    """A copy for each test, as what is drawn on a session is added to it."""
+    return shutil.copyfile(recorded_plate, tmp_path / "plate.h5")

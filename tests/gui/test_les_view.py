@@ -42,8 +42,7 @@ def test_fringes_captures_and_live_maps_by_hand(user):
     user.wait(lambda: "Capture 1" in panel.title.text())
     assert view.camera.pair[0].v.tilt[1] == pytest.approx(2, abs=0.2)
     assert mean(panel) == pytest.approx(250, rel=0.04)
-    assert panel.canvas.colour_scale.colours == "RdBu_r"
-    assert panel.canvas.colour_scale.low == -panel.canvas.colour_scale.high
+    assert 150 < panel.canvas.colour_scale.low < 250 < panel.canvas.colour_scale.high < 350
     assert panel.simulated.text() == "SIMULATED"
     user.pick(panel.quantity, "Strain εxx")
     user.wait(lambda: mean(panel) == pytest.approx(-75, rel=0.1))

@@ -152,6 +152,11 @@ def test_loose_images_become_maps(user, tmp_path):
     user.wait(lambda: "not measured" in panel.extremes.text())
     assert not panel.steps.isEnabled()
 
+    view = user.window.replay
+    user.turn_to(view.tabs, "Fringes")
+    user.pick(view.frames.step, "Loaded, frame 3 of 4")
+    np.testing.assert_array_equal(view.frames.paths["u"].frame, cv2.imread(str(paths[2]), 0))
+
 
 def test_an_export_is_imported_with_a_column_mapping_and_replayed(user, tmp_path):
     time = np.arange(0, 5, 0.01)
@@ -167,6 +172,12 @@ def test_an_export_is_imported_with_a_column_mapping_and_replayed(user, tmp_path
     user.press("Import a file…")
     user.name_file(table)
     dialog = user.dialog(ImportDialog)
+    user.wait(lambda: dialog.preview)
+    assert dialog.columns["position"].currentText() == "Found: Position (mm)"
+    assert dialog.columns["force"].currentText() == "Not found"
+    assert dialog.rows.table["Time (s)"][0] == "→ Time"
+    assert float(dialog.rows.table["Cell 7"][2]) == pytest.approx(3 * wave[1])
+    user.turn_to(dialog.tabs, "Specimen")
     user.type(dialog.specimen.editors["diameter"], "7")
     user.turn_to(dialog.tabs, "Columns")
     user.pick(dialog.columns["force"], "2: Cell 7")

@@ -8,7 +8,7 @@ import fringe
 import lab.fields
 import lab.results
 from gui.widgets.chart import Chart
-from lab.monitor.exports import save_plots
+from lab.analysis.exports import save_plots
 from lab.monitor.maps import value_at
 from lab.results import Curve, Plot, Result
 from tests.gui.programs import MODULUS
@@ -17,10 +17,9 @@ from tests.gui.user import User
 
 def analyse(user):
     view = user.window.results
-    before = view.page.result
     user.click(view.go)
-    user.wait(lambda: view.page.result is not before or view.message.property("look") == "fault")
-    assert view.page.isVisible(), view.message.text()
+    user.wait(lambda: view.origin.isVisible() or view.problem.isVisible())
+    assert not view.problem.isVisible(), view.problem.text()
     user.wait(lambda: view.page.is_complete)
     return view.page.result
 
@@ -32,7 +31,7 @@ def test_every_analysis_is_offered_with_its_options(user):
         assert list(view.request.options.editors) == [option.name for option in analysis.options]
         assert view.request.options.typed() == {}
     user.click(view.go)
-    assert "Choose what to analyse" in view.message.text()
+    assert "Choose what to analyse" in view.problem.text()
 
 
 def test_a_table_is_fitted_and_its_plot_and_table_exported(user, tmp_path):
@@ -54,6 +53,7 @@ def test_a_table_is_fitted_and_its_plot_and_table_exported(user, tmp_path):
     user.type(confidence, "90")
     user.click(view.request.browse)
     user.name_file(tests)
+    user.wait(lambda: view.request.preview)
     result = analyse(user)
     assert result["slope"] == pytest.approx(5, rel=0.001)
 
@@ -120,11 +120,13 @@ def test_zones_drawn_on_the_map_feed_the_analysis_and_the_report_is_written(
     assert "Mask 1" in result.notes[-1]
 
     user.click(view.reports.report)
+    user.press("Choose the file…")
     user.name_file(tmp_path / "report.html")
     user.read("report.html")
     assert "Plate" in (tmp_path / "report.html").read_text(encoding="utf-8")
     user.click(view.reports.campaign)
     user.name_file(plate_session)
+    user.press("Choose the file…")
     user.name_file(tmp_path / "campaign.html")
     user.read("campaign.html")
     assert "ampaign" in (tmp_path / "campaign.html").read_text(encoding="utf-8")
@@ -161,8 +163,8 @@ def test_a_tip_placed_by_mouse_gives_the_stress_intensity(user, tmp_path):
     editors = view.request.options.editors
     assert list(map(float, editors["tip"].text.split())) == pytest.approx((2.05, 1.47), abs=0.02)
     user.click(view.go)
-    user.wait(lambda: "“Young's modulus”" in view.message.text())
-    assert "--" not in view.message.text()
+    user.wait(lambda: "“Young's modulus”" in view.problem.text())
+    assert "--" not in view.problem.text() and "`" not in view.problem.text()
     user.type(editors["youngs_modulus"], "200 GPa")
     user.type(editors["poisson"], "0.3")
     assert analyse(user)["k1_mpa_sqrt_m"] == pytest.approx(k1, rel=0.01)

@@ -41,13 +41,15 @@ def test_connect_check_and_move_by_hand(user):
     user.wait(lambda: force(view) > 2.1)
     user.click(mounting.halt)
     user.read("Halted")
-    assert user.workspace.link.readings["force"] < 19_000
+    assert user.workspace.link.machine().readings["force"].value < 19_000
 
     simulator = user.workspace.link.rig.simulator
     user.click(mounting.go)
     QTest.keyClick(user.window.windowHandle(), Qt.Key.Key_F12)
+    user.wait(lambda: not view.findings.rowCount())  # they said that the hydraulics were on
     user.click(view.check_button)
-    user.wait(lambda: view.findings.item(0, 2).text() == "Attention")
+    user.wait(view.findings.rowCount)
+    assert view.findings.item(0, 2).text() == "Attention"
     assert simulator.ledger()["hydraulics_tripped"]
     assert not mounting.go.isEnabled()
 
@@ -70,3 +72,28 @@ def test_the_rig_file_is_edited_and_limits_the_program(user, tmp_path):
     user.click(view.editor.save)
     user.name_file(tmp_path / "small")
     assert load_rig(tmp_path / "small.toml").frame.capacity["force"] == 5000
+
+
+def test_jog_buttons_step_within_the_limits_and_a_tare_goes_into_the_rig_file(user):
+    user.load_program(TUBE.replace("100 MPa", "5 MPa") + '[limits]\nforce = "0.8 kN"\n')
+    simulator, mounting, link = user.connect(), user.window.rig.mounting, user.workspace.link
+    user.pick(mounting.step, "0.5 kN")
+    user.double_click(mounting.more)
+    user.wait(lambda: link.is_free)
+    assert simulator.ledger()["force_n"] == pytest.approx(500, abs=40)
+    user.click(mounting.more)
+    user.read("beyond the limit")
+    user.pick(mounting.step, "0.1 kN")
+    user.click(mounting.less)
+    user.click(mounting.tare)
+    user.read("only in position control")
+
+    user.pick(mounting.channel, "Position")
+    user.click(mounting.tare)
+    user.wait(lambda: abs(user.shown("position")) < 0.005)
+    link.submit("checking", lambda: link.rig.actuators["axial"].take_control("position"))
+    user.pick(mounting.channel, "Force")
+    user.click(mounting.tare)
+    user.read("in the rig file")
+    user.wait(lambda: link.is_free and link.rig)
+    assert link.rig.file.tare.force == pytest.approx(400, abs=60)

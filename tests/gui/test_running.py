@@ -73,7 +73,7 @@ def test_the_dashboard_shows_what_the_specimen_does(user):
     user.pick(board.span, "Whole test")
     assert board.signals.plots[0].curves[0].x[0] < 1
 
-    user.click(header.pause)
+    user.click(header.resume)
     cycling(user, paused_at + 2)
     user.window.close()
     question = user.dialog()
@@ -212,7 +212,7 @@ def test_a_rig_on_a_cable_asks_whether_the_machine_is_clear(user, tmp_path):
         user.wait(dialog.clear.isVisible)
         assert not dialog.start.isEnabled()
         QTest.keyClick(dialog.clear, Qt.Key.Key_Space)
-        assert dialog.start.isEnabled()
+        user.wait(dialog.start.isEnabled)
         assert not user.window.header.speed.isVisible()
 
         user.click(user.window.header.emergency)

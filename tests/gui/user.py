@@ -4,6 +4,8 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QDialog, QFileDialog, QLineEdit, QTabWidget
 
+from lab.rig import load_rig
+
 LEFT = Qt.MouseButton.LeftButton
 PATIENCE = 120_000  # ms: the first use of the simulator or of the maps compiles them
 
@@ -29,6 +31,33 @@ class User:
     def click(self, widget):
         self.wait(lambda: widget.isVisible() and widget.isEnabled())
         QTest.mouseClick(widget, LEFT)
+
+    def double_click(self, widget):
+        """Through the window, so that the second click meets whatever is there by then."""
+        self.wait(lambda: widget.isVisible() and widget.isEnabled())
+        window = widget.window()
+        QTest.mouseDClick(
+            window.windowHandle(), LEFT, pos=widget.mapTo(window, widget.rect().center())
+        )
+
+    def shown(self, channel):
+        """The number in the strip that every view has; NaN if it is not known."""
+        text = self.window.header.strip.gauges[channel].value.text().split()[0]
+        return float(text.replace("−", "-").replace("–", "nan"))
+
+    def move_to(self, level):
+        mounting = self.go_to("Rig").mounting
+        self.type(mounting.target, level)
+        self.click(mounting.go)
+
+    def connect(self):
+        """Returns the simulator."""
+        self.click(self.go_to("Rig").connect_button)
+        self.wait(lambda: self.workspace.link.rig and self.workspace.link.is_free)
+        return self.workspace.link.rig.simulator
+
+    def use_rig(self, name):
+        self.workspace.rig.draft.begin(load_rig(name).text)
 
     def press(self, text, within=None):
         """The button that says this, or that has it as its name for a screen reader."""

@@ -3,11 +3,11 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from lab.events import BlockEnded, BlockStarted, Cycle, Samples, Started
+from lab.events import BlockEnded, BlockStarted, Cycle, MachineStatus, Samples, Started
+from lab.formatting import clock_text, measure
 from lab.monitor import LiveMonitor, RecordedMonitor
-from lab.monitor.buffers import BINS, Envelope, Recent
+from lab.monitor.buffers import BINS, Envelope, History, Recent
 from lab.monitor.loops import folded_signal, paired
-from lab.monitor.measures import clock_text, measure
 from lab.session import Recorder
 
 CHANNELS = {"force": "N", "axial_strain": "mm/mm"}
@@ -106,3 +106,45 @@ def test_values_are_written_as_people_read_them():
     assert measure("force").text(-0.01) == "0.000"
     assert measure("force", "lbf").heading == "force (lbf)"
     assert [clock_text(time) for time in (59.6, 111_847)] == ["1:00", "31:04:07"]
+
+
+def test_a_history_keeps_true_extremes_long_after_the_readings_are_dropped():
+    history, times = History(1000), np.arange(400_000) / 1000
+    values = np.sin(times)
+    values[[123_456, 399_990]] = 7.0, -9.0
+    for part in np.array_split(np.arange(len(times)), 777):
+        history.add(times[part], values[part])
+    np.testing.assert_array_equal(history.between(399.5, 400)[0], times[-500:])
+    at, kept = history.between(100, 400)
+    assert len(at) < 1100 and (np.diff(at) > 0).all() and at[0] < 104
+    assert (at[kept.argmax()], at[kept.argmin()]) == (123.456, 399.99)
+    np.testing.assert_array_equal(kept, values[np.rint(1000 * at).astype(int)])
+
+
+def test_eight_channels_at_10_khz_take_bounded_memory_and_a_minute_can_be_drawn():
+    names, monitor, sizes = [f"gauge {number}" for number in range(8)], LiveMonitor(), []
+    monitor(Started(time=0.0, name="", date="", channels=dict.fromkeys(names, "V")))
+    tracemalloc.start()
+    for second in range(70):
+        times = second + np.arange(10_000) / 10_000
+        wave = np.sin(2 * np.pi * 5 * times)
+        monitor(Samples(time=times[-1], channels=dict.fromkeys(names, (times, wave))))
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[-1] - sizes[5] < 100_000 and sizes[-1] < 60e6
+    times, values = monitor.signal("gauge 7", 10, 70)
+    assert len(times) <= 1002 and (times[0], times[-1]) == pytest.approx((10, 70), abs=0.06)
+    assert (values.min(), values.max()) == pytest.approx((-1, 1))
+
+
+def test_a_channel_that_falls_silent_grows_stale_while_the_others_go_on():
+    monitor = LiveMonitor()
+    for time, names in ((1.0, ("force", "local_strain")), (11.0, ("force",))):
+        pair = np.array([time]), np.array([2.0])
+        monitor(Samples(time=time, channels=dict.fromkeys(names, pair)))
+    monitor(MachineStatus(time=11.0, modes={"axial": "load"}, hydraulics="on"))
+    state = monitor.machine()
+    assert state.readings["local_strain"].is_stale and not state.readings["force"].is_stale
+    assert state.condition.hydraulics is True
+    later = state.after(4.0)
+    assert later.readings["force"].is_stale and later.condition.hydraulics is None

@@ -1,0 +1,1 @@
+"""The Series view: one program over a table of specimens."""
