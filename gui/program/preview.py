@@ -1,7 +1,8 @@
 """What the program will do, drawn as it is typed."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QGraphicsOpacityEffect, QGridLayout, QWidget
+from PySide6.QtGui import QPainter, QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import QGridLayout, QWidget
 
 from gui.program.principal_axes import PrincipalAxes
 from gui.widgets.chart import Chart
@@ -29,6 +30,21 @@ _MOST_WARNINGS = 6
 _WAITING = "The preview appears once the program is sound."
 
 
+class _Veil(QWidget):
+    """Dims what lies under it. Qt's opacity effect would leave scraps in the charts."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.hide()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        colour = self.palette().window().color()
+        colour.setAlphaF(0.6)
+        with QPainter(self) as painter:
+            painter.fillRect(event.rect(), colour)
+
+
 class Preview(QWidget):
     """While the program is wrong, the last sound preview stays, dimmed."""
 
@@ -54,12 +70,13 @@ class Preview(QWidget):
         facts = Card(scrolled(boxed(column(self._facts, STRETCH))), margin=10)
         middle = row((self.path, 3), (axes, 2), gap=GAP)
         self.setLayout(column((self.waves, 10), (middle, 12), (facts, 10), gap=GAP))
-        self._dimming = QGraphicsOpacityEffect(self, opacity=0.4)
-        self._dimming.setEnabled(False)
-        self.setGraphicsEffect(self._dimming)
+        self._veil = _Veil(self)
         for chart in (self.waves, self.path):
             chart.display(blank=_WAITING)
         self._draft.checked.connect(self._refresh)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._veil.resize(event.size())
 
     def follow(self, key: Key) -> None:
         """Show the block at this key, or the first of its levels."""
@@ -72,11 +89,14 @@ class Preview(QWidget):
 
     def _refresh(self) -> None:
         checked = self._draft.outcome
-        self._dimming.setEnabled(checked is None)
+        self._veil.setVisible(checked is None)
+        self._veil.raise_()
         if checked is None:
             return
         self._checked = checked
-        titles = (f"{place}  {one.label}" for place, one in enumerate(checked.previews, 1))
+        titles = [one.label for one in checked.previews]
+        if len(set(titles)) < len(titles):
+            titles = [f"{place}  {title}" for place, title in enumerate(titles, 1)]
         self.block.offer({title: place for place, title in enumerate(titles)})
         self.follow(self._key)
         self._list_facts(checked)

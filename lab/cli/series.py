@@ -49,7 +49,11 @@ def _following(series: "SpecimenSeries") -> tuple[Text, str]:
         return None, f"The series cannot go on: {error}"
     if turn:
         return turn.name, f"Next: {turn.prompt} Then run this command with --rig."
-    return None, f"The series is complete. For its report: biaxlab report {series.out} --out R.html"
+    return (
+        None,
+        f"The series is complete. For its report: "
+        f"biaxlab report {series.source} --sessions {series.out} --out R.html",
+    )
 
 
 def _show(series: "SpecimenSeries", *, as_json: bool) -> None:

@@ -11,6 +11,9 @@ from lab.program.outline import Loop
 from lab.program.program import Program
 from lab.program.steps import Condition, Cycling, History, Step
 
+MOST_LEVELS = 128  # whose settled figures a test keeps
+MOST_COMPARED = 32  # cycles of one taper or history; each counts as a level
+
 _DROPS = ("load_drop", "peak_drop", "stiffness_drop", "position_growth", "rotation_growth")
 _NO_CYCLES = "this program counts no cycles"
 
@@ -22,16 +25,20 @@ class _Loading:
     label: str
     modes: Mapping[Axis, Mode]  # of the axes that move
     repeats: int | None  # how often the same cycle comes
-    varies: str = ""  # why the cycles differ, if they do
+    returns: bool  # whether it is run more than once
+    varies: str  # why the cycles differ, if they do
+    levels: int
+    uneven: bool  # whether the axes move at different frequencies
 
 
 def _loadings(outline: Loop) -> list[_Loading]:
     found: dict[object, _Loading] = {}
     for leaf, runs in outline.runs():
-        step, varies, count = leaf.step, "", leaf.cycles
+        step, varies, count, uneven = leaf.step, "", leaf.cycles, False
         if isinstance(step, Cycling):
             modes = {axis: wave.mode for axis, wave in step.waves.items() if wave.moves}
             same, label = repr(step.waves), step.label
+            uneven = len({step.waves[axis].frequency for axis in modes}) > 1
             if any(wave.end_amplitude is not None for wave in step.waves.values()):
                 varies, count = "a taper", 1
         elif isinstance(step, History):
@@ -43,16 +50,21 @@ def _loadings(outline: Loop) -> list[_Loading]:
         else:
             continue
         repeats = count and runs and count * runs
+        levels = min(leaf.cycles or 1, MOST_COMPARED) if varies else 1
         if earlier := found.get(same):
             label, repeats = (
                 earlier.label,
                 repeats and earlier.repeats and repeats + earlier.repeats,
             )
-        found[same] = _Loading(label, modes, repeats, varies)
+        found[same] = _Loading(
+            label, modes, repeats, bool(earlier) or runs != 1, varies, levels, uneven
+        )
     return list(found.values())
 
 
-def _why_not(rule: str, loading: _Loading, program: Program) -> str:
+def _why_not(
+    rule: str, loading: _Loading, program: Program, frame: Frame, total: int | None
+) -> str:
     modes = loading.modes
     if rule == "load_drop" and all(mode == "load" for mode in modes.values()):
         return "has no effect in load control: use stiffness_drop"
@@ -66,21 +78,34 @@ def _why_not(rule: str, loading: _Loading, program: Program) -> str:
     if loading.varies and loading.repeats == 1:
         return f"has nothing to compare with in {loading.varies} that is run once: use stop.when"
     settling = program.stop.settling_cycles
-    if not loading.varies and loading.repeats is not None and loading.repeats <= settling:
+    # A short block that comes again has settled once the test has.
+    if (before := total if loading.returns else loading.repeats) and before <= settling:
         return (
             f"starts only after {settling:,} like cycles, and there are no more than that: "
             "lower stop.settling_cycles"
         )
+    if loading.uneven and frame.card == "none":
+        return (
+            "cannot be judged over the link if the specimen yields, as the axes' frequencies "
+            "differ: measure with a DAQ card"
+        )
     return ""
 
 
-def _drops(program: Program, loadings: list[_Loading]) -> Iterator[str]:
+def _drops(
+    program: Program, frame: Frame, loadings: list[_Loading], total: int | None
+) -> Iterator[str]:
     for rule in filter(lambda name: getattr(program.stop, name), _DROPS):
         if not loadings:
             yield f"stop.{rule} cannot work, as {_NO_CYCLES}: use stop.when"
         labels: dict[str, list[str]] = {}
+        levels = 0
         for loading in loadings:
-            labels.setdefault(_why_not(rule, loading, program), []).append(loading.label)
+            why = _why_not(rule, loading, program, frame, total)
+            if not why and levels >= MOST_LEVELS - 1 and loading.returns:
+                why = f"follows only the first {MOST_LEVELS - 1} different levels from pass to pass"
+            levels += loading.levels
+            labels.setdefault(why, []).append(loading.label)
         for why, (first, *others) in labels.items():
             more = f" and {len(others):,} more" if others else ""
             if why:
@@ -119,14 +144,13 @@ def _conditions(program: Program, steps: list[Step], counts: bool) -> Iterator[s
                     )
 
 
-def _captures(program: Program, outline: Loop, steps: list[Step]) -> Iterator[str]:
+def _captures(program: Program, steps: list[Step], total: int | None) -> Iterator[str]:
     cycling = [step for step in steps if isinstance(step, Cycling)]
     if program.captures and not cycling:
         yield (
             "captures are taken only in blocks of cycles, and there is none: set capture = true "
             "on a ramp or hold, or write the laps as a trapezoid or a path"
         )
-    total = min(filter(None, (outline.cycles, program.stop.max_cycles)), default=None)
     for step in cycling:
         for rule in step.captures:
             reach = step.cycles if rule.cycles.in_block else total
@@ -141,10 +165,11 @@ def idle_rules(program: Program, frame: Frame) -> list[str]:
     program = program.on(frame)
     outline = program.outline()
     steps, loadings = [leaf.step for leaf in outline.leaves()], _loadings(outline)
-    found = [*_drops(program, loadings), *_conditions(program, steps, bool(loadings))]
+    total = min(filter(None, (outline.cycles, program.stop.max_cycles)), default=None)
+    found = [*_drops(program, frame, loadings, total), *_conditions(program, steps, bool(loadings))]
     if program.stop.max_cycles and not loadings:
         found.append(f"stop.max_cycles cannot work, as {_NO_CYCLES}: give a hold its time")
-    found += _captures(program, outline, steps)
+    found += _captures(program, steps, total)
     for channel, ends in program.stop_rules.limits.items():
         if min(map(abs, ends)) > (reach := frame.capacity.get(channel, float("inf"))):
             found.append(

@@ -28,6 +28,10 @@ TENSION = 'cycles = 100\nfrequency = "5 Hz"\naxial = { peak = "10 kN", r_ratio =
 STRAIN = 'cycles = 100\nfrequency = "1 Hz"\naxial = { amplitude = "0.2 %" }'
 TAPER = STRAIN.replace(" }", ', end_amplitude = "0.3 %" }')
 UP, DOWN = (f'ramp = {{ axial = "{to}" }}\nduration = "3 s"' for to in ("0.2 %", "-0.2 %"))
+MANY = (
+    'cycles = 5\nfrequency = "1 Hz"\nvary = "axial.amplitude"\n'
+    'levels = { first = "0.1 %", step = "0.001 %", count = 130 }'
+)
 DROP = '[stop]\nload_drop = "20 %"'
 
 
@@ -101,6 +105,9 @@ def test_the_card_alone_keeps_the_consoles_mode():
         ([UP, DOWN], f'repeat = "until failure"\n{DROP}\nmax_cycles = 50', None),
         ([TAPER], f'repeat = "until failure"\n{DROP}', None),
         ([TENSION], '[stop]\nwhen = { channel = "force", below = "0.5 kN" }', None),
+        ([STRAIN.replace("100", "5"), STRAIN.replace("0.2", "0.3")], f"repeat = 2\n{DROP}", None),
+        ([MANY], f"repeat = 9\n{DROP}", "level 128 and 2 more: stop.load_drop follows only"),
+        ([STRAIN + '\ntorsion = { amplitude = "0.1 %", frequency = "3 Hz" }'], DROP, "DAQ card"),
         ([TAPER], DROP, "nothing to compare with in a taper that is run once"),
         ([STRAIN.replace("100", "15")], DROP, "starts only after 20 like cycles"),
         ([STRAIN, TENSION], DROP, "block 2: stop.load_drop has no effect in load control"),
@@ -132,7 +139,7 @@ def test_the_lead_ins_share_of_the_damage():
 
 
 def test_warns_of_what_the_lead_in_does():
-    short = 'cycles = 3\nfrequency = "10 Hz"\naxial.amplitude = "5 kN"\ntorsion.amplitude = "5 Nm"'
+    short = 'cycles = 3\nfrequency = "15 Hz"\naxial.amplitude = "5 kN"\ntorsion.amplitude = "5 Nm"'
     assert "% of the damage" in plan(program(short)).warnings[0]
     assert "before the first cycle" in plan(program(STRAIN)).warnings[0]
     assert "single overload" in plan(program(PULL, PULL.replace("10", "1"))).warnings[0]
