@@ -42,7 +42,7 @@ torsion = { amplitude = "5 N*m", phase = "90 deg" }
 @contextmanager
 def cycling(window: Window, folder: Path) -> Iterator[Path]:
     """A test under way; it gives the session's path."""
-    rig, bench, flow = folder / f"rig{time.monotonic_ns()}.toml", window.bench, window.flow
+    rig, workspace, flow = folder / f"rig{time.monotonic_ns()}.toml", window.workspace, window.flow
     command = [sys.executable, "-m", "lab.cli", "sim", "--write-rig", rig]
     simulator = subprocess.Popen(
         [*command, "--ledger", folder / "ledger.json"],
@@ -51,19 +51,19 @@ def cycling(window: Window, folder: Path) -> Iterator[Path]:
     )
     try:
         spin(until=rig.exists)
-        bench.rig.draft.open(rig)
-        bench.program.draft.begin(PROGRAM)
+        workspace.rig.draft.open(rig)
+        workspace.program.draft.begin(PROGRAM)
         flow.start()
         flow.dialog.clear.setChecked(True)
         spin(until=flow.dialog.start.isEnabled)
-        path = bench.link.run.out
+        path = workspace.link.run.out
         flow.dialog.start.click()
-        spin(until=lambda: bench.live.moment().time > 2)
+        spin(until=lambda: workspace.live.moment().time > 2)
         yield path
         window.header.stop.click()
-        spin(until=lambda: bench.link.is_free)
-        bench.link.disconnect_rig()
-        spin(until=lambda: bench.link.is_free)
+        spin(until=lambda: workspace.link.is_free)
+        workspace.link.disconnect_rig()
+        spin(until=lambda: workspace.link.is_free)
     finally:
         simulator.terminate()
         simulator.wait()
@@ -71,7 +71,7 @@ def cycling(window: Window, folder: Path) -> Iterator[Path]:
 
 def stop(window: Window, folder: Path) -> None:
     """The key is posted from another thread at a random instant, and waits as a real one does."""
-    written, real_write, link = [], VisaLink.write, window.bench.link
+    written, real_write, link = [], VisaLink.write, window.workspace.link
 
     def write(self: VisaLink, message: bytes) -> None:
         real_write(self, message)
@@ -92,7 +92,7 @@ def stop(window: Window, folder: Path) -> None:
     for _ in range(PRESSES):
         with cycling(window, folder):
             finished = threading.Event()
-            window.desk.jobs.start("Analysing", analyse, lambda _: None)
+            window.services.jobs.start("Analysing", analyse, lambda _: None)
             window.replay.ask_for_session()
             spin(1.0)
             dialog = next(
@@ -128,13 +128,13 @@ def freeze(window: Window, folder: Path) -> None:
         "frozen, computing": compute,
     }
     with cycling(window, folder) as path:
-        spin(until=lambda: window.bench.live.moment().cycle > 5)
+        spin(until=lambda: window.workspace.live.moment().cycle > 5)
         spans = {}
         for state, spend in states.items():
-            start = window.bench.live.moment().time
+            start = window.workspace.live.moment().time
             spend()
             spans[state] = start, start + FREEZE
-    live = window.bench.live
+    live = window.workspace.live
     with Session(path) as session:
         for state, span in spans.items():
             stored = [session.samples(name, *span)[0] for name in session.channels]

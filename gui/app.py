@@ -62,6 +62,7 @@ def _guard(app: "QApplication", window: "Window") -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the application until its window closes, and return the exit status."""
     session = _arguments(arguments).session
     try:
         from PySide6.QtWidgets import QApplication

@@ -53,6 +53,7 @@ _PATHS = {
 
 @cache
 def icon(name: str, colour: str = NEUTRAL) -> QIcon:
+    """The icon of that `name`, drawn in `colour`."""
     made = QIcon(_pixels(name, colour))
     made.addPixmap(_pixels(name, NEUTRAL, faint=True), QIcon.Mode.Disabled)
     return made

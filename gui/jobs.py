@@ -40,6 +40,7 @@ class Courier(QObject):
         self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
 
     def post(self, function: Callable[..., object], *arguments: Any) -> None:
+        """Call `function` with these arguments on the window's thread, soon."""
         if isValid(self):
             self._posted.emit(partial(function, *arguments))
 
@@ -48,12 +49,15 @@ class Courier(QObject):
 
 
 class Job:
+    """Work in the background. `share` is how much is done, 0 to 1, or None if not known."""
+
     def __init__(self, title: str) -> None:
         self.title = title
         self.share: float | None = None
         self.cancelled = False
 
     def progress(self, share: float) -> None:
+        """For the work to call with its `share` done. It raises Cancelled once it should stop."""
         if self.cancelled:
             raise Cancelled
         self.share = share
@@ -103,10 +107,12 @@ class Jobs(Courier):
         return job
 
     def cancel(self, job: Job) -> None:
+        """Have the job stop at its next report of progress, and drop its outcome."""
         job.cancelled = True
         self._unlist(job)
 
     def shut_down(self) -> None:
+        """Cancel every job, and wait briefly for each."""
         for job in self.running[:]:
             self.cancel(job)
         for thread in self._threads:
@@ -129,6 +135,7 @@ class Newest(Courier):
         self._forgotten = False
 
     def ask(self, work: Callable[[], object]) -> None:
+        """Have `work` done in the background, in place of any that is still waiting."""
         self._waiting = work
         if not self.busy:
             self._next()

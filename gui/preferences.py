@@ -36,21 +36,26 @@ class Preferences:
         self._settings.sync()
 
     def layout(self, name: str) -> QByteArray:
+        """The saved state of the window or the splitter of that name; empty if there is none."""
         return QByteArray.fromBase64(self.get(f"layout/{name}", "").encode())
 
     def keep_layout(self, name: str, state: QByteArray) -> None:
+        """Save the state of the window or the splitter of that name."""
         self.set(f"layout/{name}", bytes(state.toBase64().data()).decode())
 
     def recent(self, kind: FileKind) -> list[Path]:
+        """The files of that kind that were last used and still exist, newest first."""
         paths = (Path(str(name)) for name in self.get(f"recent/{kind}", []))
         return [path for path in paths if path.is_file()]
 
     def remember(self, kind: FileKind, path: Path) -> None:
+        """Put a file first among the recent ones of its kind."""
         names = dict.fromkeys(map(str, [path.absolute(), *self.recent(kind)]))
         self.set(f"recent/{kind}", list(names)[:_MOST_RECENT])
 
     @property
     def session_folder(self) -> Path:
+        """Where new sessions go."""
         documents = QStandardPaths.writableLocation(
             QStandardPaths.StandardLocation.DocumentsLocation
         )

@@ -42,6 +42,7 @@ class WindowServices(QObject):
         self.inputs: set[Path] = set()
 
     def go_to(self, view: str) -> None:
+        """Show the view of that name."""
         self.view_wanted.emit(view)
 
     def tell(
@@ -52,9 +53,14 @@ class WindowServices(QObject):
         *,
         topic: str = "",
     ) -> None:
+        """Show a message, with a button for each action, in place of the last on its `topic`.
+
+        `tone` is info, good, warning or fault.
+        """
         self.notices.add(text, tone, actions or {}, topic)
 
     def complain(self, error: BaseException) -> None:
+        """Show an error in plain words."""
         self.tell(explain(error), "fault", topic="error")
 
     def export(
@@ -75,14 +81,17 @@ class WindowServices(QObject):
         self.files.save(f"Export {what}", kinds, file_stem(name), start, may_replace=self._is_spare)
 
     def export_plots(self, plots: Sequence[Plot], *, simulated: bool = False) -> None:
+        """Ask where, and write the plots as one picture or table."""
         write = partial(exports.save_plots, plots=plots, simulated=simulated)
         self.export("the plot", PLOTS, plots[0].title, lambda path, _: write(path))
 
     def export_picture(self, picture: Picture, *, simulated: bool) -> None:
+        """Ask where, and write the map as a picture or a table."""
         write = partial(exports.save_picture, picture=picture, simulated=simulated)
         self.export("the map", PLOTS, picture.title, lambda path, _: write(path))
 
     def export_table(self, table: ResultTable, *, simulated: bool) -> None:
+        """Ask where, and write the table as CSV or a workbook."""
         write = partial(exports.save_table, table=table, simulated=simulated)
         self.export("the table", CSV, table.title, lambda path, at: write(path, progress=at))
 

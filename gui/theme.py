@@ -13,6 +13,8 @@ _ART = Path(__file__).with_name("art")
 
 @dataclass(frozen=True)
 class Colours:
+    """One look's colours, each as #rrggbb."""
+
     window: str
     card: str
     field: str
@@ -35,6 +37,7 @@ class Colours:
     accent: str = "#1f6feb"
 
     def of_series(self, place: int) -> str:
+        """The colour of a plot's curve, by its `place` from 0."""
         return self.series[place % len(self.series)]
 
 

@@ -38,6 +38,7 @@ class Camera(QObject):
         return opened[1] if opened and opened[0] is self._link.rig else None
 
     def switch_on(self) -> None:
+        """Connect if need be, then home and set up the head."""
         link, connect = self._link, self._workspace.connector()
 
         def work() -> None:
@@ -57,14 +58,18 @@ class Camera(QObject):
         link.submit("setting up the LES", work)
 
     def switch_off(self) -> None:
+        """Stop asking the camera for frames."""
         self._open = None
         self.changed.emit()
 
     def do(self, action: Callable[[Viewfinder], object]) -> None:
+        """Call `action` on the rig's thread, if the camera is on."""
         if finder := self.finder:
             self._link.submit("setting up the LES", lambda: action(finder))
 
     def take(self, *, reference: bool) -> None:
+        """Take a trial capture, or with `reference` the one that later captures are against."""
+
         def work(finder: Viewfinder) -> None:
             capture = finder.take(reference=reference)
             self.live, self.pair = None, (capture, finder.reference or capture)

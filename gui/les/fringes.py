@@ -36,6 +36,7 @@ class Meter(QWidget):
         self.setLayout(column(Line(title, "caption"), self.value, self._bar, gap=1))
 
     def display(self, text: str, share: float, good: bool) -> None:
+        """Show the text, over a bar that is filled to `share`, 0 to 1."""
         self.value.setText(text)
         self._bar.display(share, "good" if good else "warning")
 

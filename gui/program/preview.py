@@ -4,6 +4,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
+from gui.program.plots import stress_path_plot, waveform_plots
 from gui.program.principal_axes import PrincipalAxes
 from gui.widgets.chart import Chart
 from gui.widgets.parts import (
@@ -21,8 +22,7 @@ from gui.widgets.parts import (
 )
 from gui.workspace import CheckedProgram, Workspace
 from lab.files.toml_files import Key
-from lab.monitor.measures import measure
-from lab.monitor.previews import stress_path_plot, waveform_plots
+from lab.formatting import measure
 from lab.program.summary import summary_lines
 
 _NEARLY_FULL = 0.9

@@ -41,7 +41,7 @@ class Frames(QWidget):
     def display_loose(self, frames: Mapping[str, Any], title: str) -> None:
         """Show loose images: those of u, v, ref_u and ref_v, each (frames, rows, columns)."""
         self.clear("")
-        offered = {}
+        offered: dict[str, Any] = {}
         for prefix, state in (("", "Loaded"), ("ref_", "Unloaded")):
             stacks = {path: frames.get(prefix + path, ()) for path in self.paths}
             count = max(map(len, stacks.values()))

@@ -133,7 +133,7 @@ class ImportDialog(Dialog):
         for one in preview.columns:
             becomes = f"→ {_role_name(one.role)}" if one.role else "→ its own name"
             cells = [becomes, *one.cells, *[""] * (depth - len(one.cells))]
-            columns.append(Column(one.name, cells))
+            columns.append(Column(one.name, cells, "" if one.unit in one.name else one.unit))
         self.rows.display(ResultTable("rows", "The first rows", columns), as_given=True)
         say(self.remarks, " ".join(map(self._reword, preview.warnings[:_MOST_REMARKS])))
         names = {f"{at}: {one.name}": at for at, one in enumerate(preview.columns, 1)}

@@ -34,6 +34,8 @@ class Track(QSlider):
         self._ticks: dict[str, list[float]] = {}
 
     def lay_out(self, session: RecordedMonitor) -> None:
+        """Draw this session's blocks, captures and alarms."""
+
         def shares(times: list[float]) -> list[float]:
             spread = (np.array(times) - session.begin) / (session.duration - session.begin or 1)
             return np.unique(spread.round(3)).tolist()
@@ -107,9 +109,11 @@ class Timeline(Card):
 
     @property
     def is_playing(self) -> bool:
+        """Whether time is running on by itself."""
         return self._timer.isActive()
 
     def follow(self, session: RecordedMonitor | None) -> None:
+        """Steer this session from now on."""
         self._session = session
         self._set_playing(False)
         if session:
@@ -119,12 +123,14 @@ class Timeline(Card):
             self.show_place()
 
     def seek(self, to: float, *, jump: bool = True) -> None:
+        """Go to the time `to`, in s."""
         if self._session:
             self._session.seek(to)
             self.show_place()
             self.moved.emit(jump)
 
     def toggle(self) -> None:
+        """Play or pause. At the end, playing starts from the beginning."""
         if self._session and not self.is_playing and self._session.time >= self._session.duration:
             self.seek(-np.inf)
         self._set_playing(not self.is_playing)
@@ -154,6 +160,7 @@ class Timeline(Card):
             self.seek(session.begin + (session.duration - session.begin) * value / _STEPS)
 
     def show_place(self) -> None:
+        """Bring the slider, the caption and the number up to the session's time."""
         if (session := self._session) is None:
             return
         self.track.blockSignals(True)

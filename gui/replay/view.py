@@ -11,6 +11,7 @@ from gui.notes.page import NotesPage
 from gui.replay.frames import Frames
 from gui.replay.images import ImagesDialog
 from gui.replay.importing import ask_to_import
+from gui.replay.overview import overview, status_text
 from gui.replay.timeline import Timeline
 from gui.results.page import ResultPage
 from gui.run.dashboard import Dashboard
@@ -34,7 +35,6 @@ from gui.workspace import Workspace
 from lab.les.reprocessing import Reprocessed, reprocess
 from lab.monitor import RecordedMonitor
 from lab.monitor.maps import LooseImages, Recipe, capture_heading, file_recipe, session_mask
-from lab.monitor.overview import overview, status_text
 from lab.session import CaptureRecord
 
 SIGNALS, FRINGES, MAP, DETAILS, NOTES = range(5)

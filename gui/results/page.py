@@ -136,13 +136,13 @@ class ResultPage(QWidget):
         export = partial(
             self._services.export_table, _figure_table(result), simulated=result.simulated
         )
-        top = row((label(result.title, "title", wrap=True), 1))
+        heading = row((label(result.title, "title", wrap=True), 1))
         if result.simulated:
-            top.addWidget(Badge("SIMULATED", "warning"))
+            heading.addWidget(Badge("SIMULATED", "warning"))
         if result.figures:
-            top.addWidget(tool("export", "Export the key figures…", export))
+            heading.addWidget(tool("export", "Export the key figures…", export))
         return Card(
-            top,
+            heading,
             *(label(self._reword(text), "warning", wrap=True) for text in result.warnings),
             figures,
             *(label(self._reword(text), "caption", wrap=True) for text in notes),

@@ -9,6 +9,8 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from gui.jobs import Newest, Progress
+from gui.results.drawn import analyse, takes
+from gui.results.table_preview import table_preview
 from gui.widgets.dialogs import MAPS, SESSIONS, TABLES
 from gui.widgets.options import OptionForm
 from gui.widgets.parts import Choice, button, column, label, row, say
@@ -16,9 +18,7 @@ from gui.workspace import Workspace
 from lab.analysis import Analysis, Result
 from lab.analysis.sources import is_session
 from lab.errors import InputError
-from lab.monitor.analyses import analyse, takes
 from lab.monitor.shapes import Shape
-from lab.monitor.table_preview import table_preview
 
 _KINDS = {"table": TABLES, "session": SESSIONS, "maps": MAPS}
 

@@ -61,8 +61,8 @@ class Mounting(Card):
         for place, (title, line) in enumerate(lines.items()):
             grid.addWidget(label(title, "muted"), place, 0)
             grid.addLayout(line, place, 1)
-        title = label("Mount a specimen", "heading")
-        super().__init__(title, self.problem, grid, label(_ADVICE, "caption", wrap=True))
+        heading = label("Mount a specimen", "heading")
+        super().__init__(heading, self.problem, grid, label(_ADVICE, "caption", wrap=True))
         self._link.changed.connect(self._follow_rig)
         self._follow_rig()
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from PySide6.QtWidgets import QTabWidget
 
@@ -19,6 +18,7 @@ from gui.widgets.parts import Action, Card, boxed, button, column, label, restyl
 from gui.workspace import read_program
 from lab.files.toml_files import key_text
 from lab.program import Program
+from lab.run.amending import Amendment
 
 _UNCHANGED = "Change a load, a frequency, the cycles, a limit or a stop rule."
 
@@ -26,8 +26,8 @@ _UNCHANGED = "Change a load, a frequency, the cycles, a limit or a stop rule."
 class AmendDialog(Dialog):
     """It edits a copy of the program `text`, whose data files lie beside `path`.
 
-    `check` gives an amended program's `changes` and `warnings`, or raises, and `apply` makes it
-    the test's; both are called in the background. `done` follows, with the program.
+    `check` makes an amendment of the edited program, or raises, and `apply` gives that to the
+    test. Both are called in the background, and `done` follows.
     """
 
     def __init__(
@@ -37,18 +37,14 @@ class AmendDialog(Dialog):
         text: str,
         path: Path | None,
         *,
-        check: Callable[[Program], Any],
-        apply: Callable[[Program], object],
-        done: Callable[[Program], object],
+        check: Callable[[Program], Amendment],
+        apply: Callable[[Amendment], object],
+        done: Action,
     ) -> None:
         super().__init__(services.window, title, 760)
         self._services, self._apply, self._done = services, apply, done
 
-        def checker(edited: str, beside: Path | None) -> tuple[Program, Any]:
-            program = read_program(edited, beside)
-            return program, check(program)
-
-        draft = self.draft = Draft(self, checker)
+        draft = self.draft = Draft(self, lambda edited, beside: check(read_program(edited, beside)))
         draft.begin(text, path)
         self.blocks = BlockEditor(draft)
         self.stop = Form(draft, [*fields.limit_rows(), *fields.STOP])
@@ -75,9 +71,9 @@ class AmendDialog(Dialog):
         draft = self.draft
         outcome = draft.outcome if draft.is_checked else None
         self.go.setEnabled(outcome is not None)
-        say(self.warnings, "\n".join(outcome[1].warnings) if outcome else "")
+        say(self.warnings, "\n".join(outcome.warnings) if outcome else "")
         if outcome:
-            self._say("\n".join(outcome[1].changes), "heading")
+            self._say("\n".join(outcome.changes), "heading")
         elif not draft.is_checked:
             self._say("Checking…", "muted")
         elif any("changes nothing" in text for _, text in draft.problems):
@@ -91,15 +87,19 @@ class AmendDialog(Dialog):
         restyle(self.changes, "look", look)
 
     def _confirm(self) -> None:
-        program, done = self.draft.outcome[0], self._done
+        amendment, done = self.draft.outcome, self._done
         close: Action = self.while_open(self.accept)
         refuse = self.while_open(lambda error: self._say(explain(error), "fault"))
 
         def finish(_: object) -> None:
             close()
-            done(program)
+            done()
 
         self.go.setEnabled(False)
         self._services.jobs.start(
-            "Amending the test", lambda _: self._apply(program), finish, failed=refuse, writes=True
+            "Amending the test",
+            lambda _: self._apply(amendment),
+            finish,
+            failed=refuse,
+            writes=True,
         )

@@ -8,7 +8,7 @@ from pathlib import Path
 from PySide6.QtCore import QObject, QTimer, Signal
 
 import lab.run
-from gui.editing.form import Form
+from gui.editing.form import Field, Form, Row
 from gui.jobs import explain
 from gui.program import fields
 from gui.rig.link import Doubt
@@ -18,7 +18,7 @@ from gui.run.preparing import CountLostError, Prepared, new_session, prepare_new
 from gui.widgets.dialogs import SESSIONS, Question
 from gui.widgets.parts import Action
 from gui.workspace import Workspace, read_program, read_rig
-from lab.events import Event, Started, Stopped
+from lab.events import Amended, Event, Started, Stopped
 from lab.formatting import count_text, joined
 from lab.monitor.monitor import UNSAFE
 from lab.program import Program
@@ -27,7 +27,10 @@ from lab.run.resuming import read_earlier
 from lab.run.summary import ending_text
 from lab.session import Session
 
-_RECORD = [[field for line in fields.RECORD[:-1] for field in line], fields.RECORD[-1]]  # two rows
+_RECORD: list[Row] = [  # the editor's, in two rows
+    [field for line in fields.RECORD[:-1] for field in line if isinstance(field, Field)],
+    fields.RECORD[-1],
+]
 _TYPING_PAUSE = 500  # ms after an edit of the record, before the summary is made again
 
 
@@ -128,16 +131,16 @@ class Flow(QObject):
 
     def amend(self, *, from_editor: bool = False) -> None:
         """Ask for changes to the running test, starting from its own program or the editor's."""
-        run, live, draft = self._link.run, self._workspace.live, self._workspace.program.draft
-        if not (self.is_testing and run and live):
+        run, draft = self._link.run, self._workspace.program.draft
+        if not (self.is_testing and run):
             return
         text = draft.text if from_editor else run.program.to_toml()
 
-        def done(program: Program) -> None:
+        def done() -> None:
             if from_editor:
                 self._editor_text = text
-            live.replan(run.plan.cycles, run.plan.duration_s)
-            self._services.tell("The amendment is confirmed and recorded.", "good", topic="amended")
+            said = "The amendment is confirmed. The event log shows when it takes effect."
+            self._services.tell(said, "good", topic="amended")
             self.changed.emit()
 
         dialog = AmendDialog(
@@ -162,7 +165,7 @@ class Flow(QObject):
                 None,
                 check=partial(lab.run.check_amendment, session),
                 apply=partial(lab.run.amend, session, confirmed=True),
-                done=lambda _: self.resume(session),
+                done=partial(self.resume, session),
             )
             self.began.connect(dialog.reject)
 
@@ -332,6 +335,8 @@ class Flow(QObject):
         def announce(event: Event) -> None:
             if isinstance(event, Started):
                 link.post(self._begin_recording, run.out)
+            elif isinstance(event, Amended):
+                monitor.replan(run.plan.cycles, run.plan.duration_s)
 
         run.subscribe(announce)
         self.has_les = bool(

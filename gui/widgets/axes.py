@@ -74,6 +74,7 @@ class Axis(pg.AxisItem):
     names: Sequence[str] = ()
 
     def name_places(self, names: Sequence[str]) -> None:
+        """Write these names in place of numbers; with none, write numbers again."""
         self.names, self.picture = names, None
         self.update()
 

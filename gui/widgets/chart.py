@@ -178,6 +178,7 @@ class Chart(Card):
             self._frame()
 
     def mark(self, x: float | None) -> None:
+        """Draw an upright line at `x`, in the axis's unit; None removes it."""
         self._marker.setVisible(x is not None)
         self._marker.setValue(x or 0.0)
 

@@ -96,13 +96,16 @@ class Files:
         self._preferences = preferences
 
     def open(self, title: str, kinds: str, chosen: Callable[[Path], object]) -> None:
+        """Ask for one file of these `kinds`, a Qt name filter, and give it to `chosen`."""
         mode = QFileDialog.FileMode.ExistingFile
         self._ask(title, f"{kinds};;{ANY_FILE}", mode, lambda paths: chosen(paths[0])).show()
 
     def open_many(self, title: str, kinds: str, chosen: Callable[[list[Path]], object]) -> None:
+        """As `open`, for several files."""
         self._ask(title, f"{kinds};;{ANY_FILE}", QFileDialog.FileMode.ExistingFiles, chosen).show()
 
     def folder(self, title: str, chosen: Callable[[Path], object]) -> None:
+        """Ask for a folder, and give it to `chosen`."""
         dialog = self._ask(title, "", QFileDialog.FileMode.Directory, lambda p: chosen(p[0]))
         dialog.setOption(QFileDialog.Option.ShowDirsOnly)
         dialog.show()

@@ -17,6 +17,8 @@ _READ_WITHIN = 4.0  # s
 
 
 class Notice(QFrame):
+    """One message, with its buttons."""
+
     def __init__(self, text: str, tone: str, actions: Mapping[str, Action], topic: str) -> None:
         super().__init__()
         self.text, self.tone, self.topic = text, tone, topic
@@ -46,9 +48,11 @@ class Notices(QWidget):
 
     @property
     def shown(self) -> list[Notice]:
+        """The messages in view, oldest first."""
         return [notice for notice in self._notices if not notice.isHidden()]
 
     def add(self, text: str, tone: str, actions: Mapping[str, Action], topic: str) -> None:
+        """Show a message. The oldest makes room if there are too many."""
         self.clear(topic or text)
         # A fault is the last to make room.
         for old in sorted(self.shown, key=lambda old: old.tone == "fault")[: 1 - _MOST_SHOWN]:
@@ -65,6 +69,7 @@ class Notices(QWidget):
                 notice.close()
 
     def clear(self, topic: str) -> None:
+        """Remove the message on that topic."""
         for notice in self._notices[:]:
             if notice.topic == topic or notice.isHidden():
                 notice.hide()

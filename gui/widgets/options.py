@@ -55,6 +55,7 @@ class OptionEditor(QWidget):
 
     @property
     def text(self) -> str:
+        """What is typed or chosen; empty for the default."""
         editor = self.editor
         typed = (editor.text() if isinstance(editor, QLineEdit) else editor.currentText()).strip()
         return "" if self.option.kind == "choice" and typed == self.option.default else typed

@@ -42,10 +42,12 @@ def restyle(widget: QWidget, name: str, value: object) -> None:
 
 
 def set_tip(widget: QWidget, text: str) -> None:
+    """Give the widget a tool tip of plain text."""
     widget.setToolTip(f"<qt>{html.escape(text)}</qt>" if text else "")
 
 
 def label(text: str = "", look: str = "", *, wrap: bool = False) -> QLabel:
+    """Plain text, in one of the style sheet's looks."""
     made = QLabel()
     made.setTextFormat(Qt.TextFormat.PlainText)
     made.setText(text)
@@ -83,6 +85,7 @@ class Line(QLabel):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
     def text(self) -> str:
+        """The whole text, however little of it fits."""
         return self._text
 
     def setText(self, text: str) -> None:
@@ -162,6 +165,7 @@ def menu_button(text: str, entries: Callable[[], Mapping[str, Action]]) -> QPush
 
 
 def tool(picture: str, tip: str, action: Action) -> QToolButton:
+    """A small button with the icon `picture`, which `tip` names."""
     made = QToolButton()
     made.setIcon(icon(picture))
     made.setIconSize(QSize(17, 17))
@@ -185,9 +189,11 @@ class Choice(QComboBox):
 
     @property
     def value(self) -> Any:
+        """That of the chosen option; None if there is none."""
         return self._values[self.currentIndex()] if self.currentIndex() >= 0 else None
 
     def offer(self, options: Mapping[str, Any]) -> None:
+        """Replace the options, without a signal. The chosen value stays if it is among them."""
         before = self.value
         self.blockSignals(True)
         self.clear()
@@ -205,6 +211,7 @@ class Choice(QComboBox):
         return value in self._values
 
     def on_change(self, action: Action) -> None:
+        """Call `action` whenever the user chooses another option."""
         self.currentIndexChanged.connect(lambda _: action())
 
     def wheelEvent(self, event: QWheelEvent) -> None:
@@ -212,12 +219,15 @@ class Choice(QComboBox):
 
 
 class Bar(QProgressBar):
+    """A thin bar of progress."""
+
     def __init__(self) -> None:
         super().__init__()
         self.setTextVisible(False)
         self.setRange(0, 1000)
 
     def display(self, share: float, tone: str = "") -> None:
+        """Fill it to `share`, 0 to 1. `tone` may be good or warning."""
         restyle(self, "tone", tone)
         self.setValue(round(1000 * min(max(share, 0.0), 1.0)))
 
@@ -242,6 +252,7 @@ def row(*items: Item, gap: int = 8, margin: int = 0) -> QHBoxLayout:
 
 
 def column(*items: Item, gap: int = 8, margin: int = 0) -> QVBoxLayout:
+    """As `row`, from top to bottom."""
     return _filled(QVBoxLayout(), items, gap, margin)
 
 
@@ -259,6 +270,7 @@ def boxed(layout: QLayout) -> QWidget:
 
 
 def empty(layout: QLayout) -> None:
+    """Remove and delete all that the layout holds."""
     while item := layout.takeAt(0):
         if widget := item.widget():
             widget.hide()
@@ -268,6 +280,8 @@ def empty(layout: QLayout) -> None:
 
 
 class Card(QFrame):
+    """A panel whose items stand in the column `body`."""
+
     def __init__(self, *items: Item, gap: int = 8, margin: int = 12) -> None:
         super().__init__()
         self.setObjectName("card")
@@ -276,6 +290,7 @@ class Card(QFrame):
 
 
 def scrolled(content: QWidget) -> QScrollArea:
+    """The content in an area that scrolls up and down."""
     area = QScrollArea()
     content.setObjectName("scrolled")
     area.viewport().setObjectName("scrolled")

@@ -71,6 +71,7 @@ def quiet_ranges(monitor: Monitor, plot: Plot) -> list[float]:
 
 
 def peaks_plot(monitor: Monitor, channel: str) -> Plot:
+    """Every cycle's peak and valley of a channel, against the cycle's number."""
     shown = measure(channel, monitor.started.channels.get(channel))
     lines = {"peak": monitor.peaks(channel, "max"), "valley": monitor.peaks(channel, "min")}
     curves = [

@@ -40,6 +40,7 @@ class QuickMaps:
         self._lit = modulation > self._floor
 
     def maps(self, frame: Any, settings: MapSettings) -> Maps:
+        """The maps of one camera `frame`, (rows, columns), at a third of its resolution."""
         signal, pitch = self._signal(frame), _EVERY * self._pixel_size
         valid = self._lit & (np.abs(signal) > self._floor)
         if (use := pixels_to_use(settings.masks, self._size, self._pixel_size)) is not None:

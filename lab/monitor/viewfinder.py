@@ -20,6 +20,7 @@ class Viewfinder:
         self._carrier: tuple[str, float, float] | None = None
 
     def take(self, *, reference: bool = False) -> Capture:
+        """Take a capture at the present load. With `reference`, later ones are against it."""
         self.stop_live_maps()
         watched = self.station.path
         u, v = self.station.take(reference=reference)
@@ -58,6 +59,7 @@ class Viewfinder:
         self.live_maps = QuickMaps(station.live_frame(), *optics, simulated=simulated)
 
     def stop_live_maps(self) -> None:
+        """Tilt the carrier fringes out again, if they are in."""
         if self._carrier:
             (path, along_x, along_y), self._carrier = self._carrier, None
             self.live_maps = None

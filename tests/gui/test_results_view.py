@@ -7,6 +7,7 @@ import pytest
 import fringe
 import lab.fields
 import lab.results
+from gui.results.issuing import IssuingDialog
 from gui.widgets.chart import Chart
 from lab.analysis.exports import save_plots
 from lab.monitor.maps import value_at
@@ -119,11 +120,16 @@ def test_zones_drawn_on_the_map_feed_the_analysis_and_the_report_is_written(
     assert math.isfinite(value_at(result.pictures[0], 0.5, 2.5))
     assert "Mask 1" in result.notes[-1]
 
+    user.click(view.include)
     user.click(view.reports.report)
-    user.press("Choose the file…")
+    issuing = user.dialog(IssuingDialog)
+    assert [one for _, one in issuing.analyses] == [result]
+    user.type(issuing.details.editors["customer"], "Works & Sons")
+    user.click(issuing.go)
     user.name_file(tmp_path / "report.html")
     user.read("report.html")
-    assert "Plate" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(text in report for text in ("Plate", "Works &amp; Sons", "Zone 1"))
     user.click(view.reports.campaign)
     user.name_file(plate_session)
     user.press("Choose the file…")
