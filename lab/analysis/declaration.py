@@ -70,7 +70,7 @@ class Analysis:
             kinds = {_OPENED.get(kind.__name__) for kind in type(source).__mro__}
             if not (isinstance(source, str | PathLike) or kinds & set(self.takes)):
                 kind = type(source).__name__
-                raise InputError(f"{self.title} cannot take a {kind}. {self.source_help}")
+                raise InputError(f"{self.title} takes no {kind}. {self.source_help}")
         known = {option.name: option for option in self.options}
         if unknown := options.keys() - known.keys():
             raise InputError(

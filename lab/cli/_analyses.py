@@ -26,6 +26,8 @@ _PLOT = Annotated[Path | None, typer.Option(help="Draw the result as PNG, SVG or
 def add_analysis(app: typer.Typer, entry: Entry, words: str, short_help: str = "") -> None:
     """Add to `app` the command of an analysis. `words` call it, such as "fatigue sn"."""
 
+    shown = short_help or f"{entry.title}."
+
     class Deferred(TyperCommand):
         """Stands in a list of commands, and imports the analysis when more is asked of it."""
 
@@ -39,12 +41,12 @@ def add_analysis(app: typer.Typer, entry: Entry, words: str, short_help: str = "
             return self.real.make_context(*arguments, **options)
 
         def get_short_help_str(self, limit: int = 45) -> str:
-            return short_help or f"{entry.title}."
+            return shown
 
         params = property(lambda self: self.real.params, lambda self, _: None)  # type: ignore[assignment]
         help = property(lambda self: self.real.help, lambda self, _: None)  # type: ignore[assignment]
 
-    app.command(words.split()[-1], cls=Deferred)(lambda: None)
+    app.command(words.split()[-1], cls=Deferred, short_help=shown)(lambda: None)
 
 
 def _flag(option: Option) -> Any:

@@ -1,6 +1,7 @@
 """A session's captures, or one maps file, as maps that are worked out one at a time."""
 
 import math
+import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,10 +14,12 @@ from numpy.typing import ArrayLike
 
 import fringe
 from lab.analysis import Result, ResultTable
+from lab.analysis.fields._tables import table_maps
 from lab.analysis.options import MaterialChoice, Progress
-from lab.analysis.sources import is_session, material_constants, opened
+from lab.analysis.sources import is_session, material_constants, opened, path_of
 from lab.errors import InputError
 from lab.events import LeadIn
+from lab.formatting import count_text
 from lab.les.maps import Mapper, default_window, first_reference
 from lab.session import CaptureRecord, Session
 from lab.session.stress import load_per_stress
@@ -26,6 +29,7 @@ MaskChoice = str | PathLike[str] | ArrayLike | None
 Cycle = list[CaptureRecord]
 T = TypeVar("T")
 
+_FOR_TABLES = ("columns", "pixel_size", "pitch")
 _NAMES = {
     "youngs_modulus": "Young's modulus",
     "poisson": "Poisson's ratio",
@@ -34,7 +38,11 @@ _NAMES = {
 
 
 class CaptureMaps:
-    """A session's loaded captures. One that cannot be analysed is flagged, and the rest go on."""
+    """A session's loaded captures. One that cannot be analysed is flagged, and the rest go on.
+
+    `window` is the strain window in mm, or None for the program's. `progress` is told the share
+    done. `mask` is an image file or an array (rows, columns), true where to measure.
+    """
 
     def __init__(
         self, session: Session, window: float | None, progress: Progress, mask: MaskChoice = None
@@ -54,7 +62,7 @@ class CaptureMaps:
         self._mapper = Mapper(reference, window=self._window, mask=use, simulated=self.simulated)
         if use is not None:  # one that fails on every capture fails here
             self._mapper.maps(reference)
-        self._progress = progress
+        self._progress, self._measure = progress, ""
         self._done, self._expected = 0, 1
         self._failed: dict[int, str] = {}
         self._doubts: dict[str, set[int]] = defaultdict(set)
@@ -75,6 +83,7 @@ class CaptureMaps:
         return list(groups.values())
 
     def record(self, index: int) -> CaptureRecord:
+        """The loaded capture with this `index`."""
         for record in self.records:
             if record.index == index:
                 return record
@@ -84,22 +93,31 @@ class CaptureMaps:
         )
 
     def load(self, record: CaptureRecord, channel: str = "force") -> float:
-        """Nominal stress in MPa if the specimen's size is known, and else the channel's value."""
+        """A `record`'s load `channel` in MPa if the size is known, and else in its own unit."""
         return record.loads.get(channel, math.nan) / (self.section(channel) or 1)
 
     def load_unit(self, channel: str = "force") -> str:
+        """The unit of what `load` gives for this `channel`."""
         return "MPa" if self.section(channel) else self.session.channels.get(channel, "")
 
     def section(self, channel: str = "force") -> float | None:
+        """The N or N·m of this `channel` for each MPa; None if the size is not known."""
         return load_per_stress(self.session.started.specimen, channel)
 
     def peak(self, cycle: Cycle) -> CaptureRecord:
-        """The capture at the highest force; under torsion alone, at the highest torque."""
+        """The `cycle`'s capture at the highest force; under torsion alone, the highest torque."""
         channel = self.driving(cycle)
         return max(cycle, key=lambda record: self.load(record, channel))
 
+    def highest(self) -> CaptureRecord:
+        """The last capture at the test's highest load."""
+        peaks = [self.peak(cycle) for cycle in self.cycles()]
+        channel = self.driving(peaks)
+        loads = [abs(self.load(record, channel)) for record in peaks]
+        return [r for r, load in zip(peaks, loads, strict=True) if not load < 0.98 * max(loads)][-1]
+
     def driving(self, cycle: Cycle) -> str:
-        """The load channel that does most in these captures."""
+        """The load channel that does most in the captures of this `cycle`."""
 
         def size(channel: str) -> float:
             sizes = (abs(self.load(record, channel)) for record in cycle)
@@ -122,22 +140,24 @@ class CaptureMaps:
         return defaultdict(int, totals)
 
     def expect(self, maps: int) -> None:
-        """Say how many maps the job needs in all, for its progress."""
+        """Say how many `maps` the job needs in all, for its progress."""
         self._expected = max(maps, 1)
 
     def maps(self, record: CaptureRecord) -> fringe.Maps | None:
+        """The maps of the capture in `record`; or None, with it flagged, if it gives none."""
         if self._progress:
             self._progress(min(self._done / self._expected, 1.0))
         self._done += 1
         maps = self.attempt(record, lambda: self._mapper.maps(self.session.capture(record.index)))
         if maps is not None:
             self.doubt(record, maps.warnings)
+            self._measure = maps.measure
         return maps
 
     def attempt(
         self, record: CaptureRecord, job: Callable[..., T], *arguments: Any, **options: Any
     ) -> T | None:
-        """The job's result; or None, with the capture flagged, if its data will not do."""
+        """`job(*arguments, **options)`; or None, with `record` flagged, if its data is unfit."""
         try:
             return job(*arguments, **options)
         except InputError as error:
@@ -146,24 +166,27 @@ class CaptureMaps:
             return None
 
     def doubt(self, record: CaptureRecord, warnings: Sequence[str]) -> None:
+        """Flag the capture in `record` with each of these `warnings`."""
         for warning in warnings:
             self._doubts[warning].add(record.index)
 
     def failure(self, otherwise: str = "No capture could be used.") -> InputError:
-        """The error for a job that has nothing to show."""
+        """The error for a job with nothing to show: the first capture's, or else `otherwise`."""
         for index, reason in self._failed.items():
             return InputError(f"{self.session.path}, capture {index}: {reason}")
         return InputError(f"{self.session.path}: {otherwise}")
 
-    def finish(self, result: Result) -> Result:
-        """Add the flagged captures, and what the numbers rest on."""
+    def finish(self, result: Result, *, measure: str | None = None) -> Result:
+        """Add the flagged captures to the `result`, with what its numbers rest on, and return it.
+
+        `measure` names its measure of strain, if that is not the maps' own; "" if it has none.
+        """
         flags = [(index, "left out", reason) for index, reason in self._failed.items()]
         doubts = [(i, "doubtful", text) for text, found in self._doubts.items() for i in found]
         for found, words in ((flags, "could not be analysed"), (doubts, "drew a warning")):
             if found:
                 index, _, text = min(found)
-                count = len({flag[0] for flag in found})
-                captures = f"{count} captures" if count > 1 else "1 capture"
+                captures = count_text(len({flag[0] for flag in found}), "capture")
                 result.warnings.append(f"{captures} {words}. Capture {index}: {text}")
         if flags or doubts:
             keys = ("capture", "state", "reason")
@@ -171,7 +194,8 @@ class CaptureMaps:
             result.tables.append(ResultTable.of_rows("flagged", "Flagged captures", rows, {}))
         if self._progress:
             self._progress(1.0)
-        return _labelled(result, self.name, self.simulated, self._window)
+        measure = self._measure if measure is None else measure
+        return _labelled(result, self.name, self.simulated, self._window, measure)
 
 
 class SingleMap:
@@ -179,17 +203,23 @@ class SingleMap:
 
     recorded_material: Mapping[str, Any] = {}
 
-    def __init__(self, maps: fringe.Maps, name: str) -> None:
-        self.maps, self.name = maps, name
+    def __init__(self, maps: fringe.Maps, name: str, notes: Sequence[str] = ()) -> None:
+        self.maps, self.name, self._notes = maps, name, notes
 
-    def finish(self, result: Result) -> Result:
-        result.warnings += self.maps.warnings
-        return _labelled(result, self.name, self.maps.simulated, self.maps.window)
+    def finish(self, result: Result, *, measure: str | None = None) -> Result:
+        """As `CaptureMaps.finish`."""
+        maps = self.maps
+        result.warnings += [text for text in maps.warnings if text not in result.warnings]
+        result.notes += self._notes
+        measure = maps.measure if measure is None else measure
+        return _labelled(result, self.name, maps.simulated, maps.window, measure)
 
 
-def _labelled(result: Result, name: str, simulated: bool, window: float) -> Result:
+def _labelled(result: Result, name: str, simulated: bool, window: float, measure: str) -> Result:
     result.title += f": {name}"
     result.simulated = simulated
+    if measure:
+        result.add("measure", "Strain measure", fringe.MEASURES[measure])
     if math.isfinite(window):
         result.add("window_mm", "Strain window", window, "mm")
     return result
@@ -197,25 +227,36 @@ def _labelled(result: Result, name: str, simulated: bool, window: float) -> Resu
 
 @contextmanager
 def open_source(
-    source: Source, *, progress: Progress = None, **session_only: Any
+    source: Source, *, progress: Progress = None, **options: Any
 ) -> Iterator[CaptureMaps | SingleMap]:
-    """`session_only` are the options that mean nothing for one map, such as `window`."""
-    if not isinstance(source, fringe.Maps) and is_session(source):
-        with opened(source) as session, _naming(str(session.path)):
-            yield CaptureMaps(
-                session, session_only.get("window"), progress, session_only.get("mask")
-            )
-        return
+    """`options` are those that apply to one kind of source only, and are refused for another."""
+    kind, place = "maps", "maps" if isinstance(source, fringe.Maps) else str(path_of(source))
+    if not isinstance(source, fringe.Maps):
+        kind = "session" if is_session(source) else "maps" if _is_maps(Path(place)) else "table"
+    for name, value in options.items():
+        needs = "table" if name in _FOR_TABLES else "session"
+        if value is not None and value is not False and kind != needs:
+            raise InputError(f"{place}: `{name}` applies to a {needs} only; leave it out.")
     if isinstance(source, fringe.Maps):
-        single, place = SingleMap(source, "maps"), "maps"
+        single = SingleMap(source, place)
+    elif kind == "session":
+        with opened(source) as session, _naming(place):
+            yield CaptureMaps(session, options.get("window"), progress, options.get("mask"))
+        return
+    elif kind == "maps":
+        single = SingleMap(fringe.load_maps(place), Path(place).name)
     else:
-        assert not isinstance(source, Session)
-        single, place = SingleMap(fringe.load_maps(source), Path(source).name), str(source)
-    for option, value in session_only.items():
-        if value is not None and value is not False:
-            raise InputError(f"{place}: `{option}` applies to a session only; leave it out.")
+        maps, notes = table_maps(place, **{name: options.get(name) for name in _FOR_TABLES})
+        single = SingleMap(maps, Path(place).name, notes)
+    if not single.maps.valid.any():
+        raise InputError(f"{place}: no point is valid, so there is nothing to analyse.")
     with _naming(place):
         yield single
+
+
+def _is_maps(path: Path) -> bool:
+    suffix = path.suffix.casefold()
+    return suffix == ".npz" or (zipfile.is_zipfile(path) and not suffix.startswith(".xls"))
 
 
 @contextmanager

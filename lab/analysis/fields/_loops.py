@@ -12,6 +12,10 @@ from lab.errors import InputError
 from lab.fatigue import fit_ramberg_osgood, measure_loops
 
 LEAST_PLASTIC_STRAIN = 2e-5  # a smaller amplitude is mostly noise, and would tilt a log-log fit
+_CLEAR_OF_NOISE = 3.0  # uncertainties of the zone's strain
+_LEAST_SPAN = 2.0
+_LARGEST_EXPONENT = 0.6
+_LEAST_R_SQUARED = 0.8
 _SAME_LEVEL = 0.012
 
 
@@ -40,15 +44,28 @@ def local_loop(strain: Array, stress: Array, modulus: float | None) -> dict[str,
 
 
 def _levels(loops: Sequence[Mapping[str, Any]]) -> Array:
-    """Stress and plastic strain amplitudes of the last loop at each level."""
-    levels: list[tuple[float, float]] = []
+    """Stress and plastic strain amplitudes of the last loop at each level, where it yielded."""
+    last: list[Mapping[str, Any]] = []
     for loop in reversed(loops):
         stress = loop["stress_amplitude"]
-        if all(abs(stress - other) > _SAME_LEVEL * stress for other, _ in levels):
-            levels.append((stress, loop["plastic_strain_amplitude"]))
-    return np.array(sorted(each for each in levels if each[1] > LEAST_PLASTIC_STRAIN)).reshape(
-        -1, 2
-    )
+        if all(abs(stress - other["stress_amplitude"]) > _SAME_LEVEL * stress for other in last):
+            last.append(loop)
+    yielded = [
+        (loop["stress_amplitude"], loop["plastic_strain_amplitude"])
+        for loop in last
+        if loop["plastic_strain_amplitude"]
+        > np.fmax(LEAST_PLASTIC_STRAIN, _CLEAR_OF_NOISE * loop["strain_uncertainty"])
+    ]
+    return np.array(sorted(yielded)).reshape(-1, 2)
+
+
+def _cyclic_fit(stress: Array, plastic: Array) -> Any:
+    fit = fit_ramberg_osgood(stress, plastic)
+    if plastic.max() < _LEAST_SPAN * plastic.min():
+        raise InputError(f"Its plastic strains span less than a factor of {_LEAST_SPAN:g}.")
+    if not (0 < fit.exponent < _LARGEST_EXPONENT and fit.r_squared > _LEAST_R_SQUARED):
+        raise InputError("Its plastic strain does not rise with stress as a metal's does.")
+    return fit
 
 
 def add_cyclic_curves(result: Result, loops: Sequence[Mapping[str, Any]]) -> None:
@@ -59,9 +76,9 @@ def add_cyclic_curves(result: Result, loops: Sequence[Mapping[str, Any]]) -> Non
         if len(stress) < 3:
             continue
         try:
-            fit = fit_ramberg_osgood(stress, plastic)
+            fit = _cyclic_fit(stress, plastic)
         except InputError as error:
-            result.warnings.append(f"{name}: {error}")
+            result.warnings.append(f"No cyclic curve for {name}. {error}")
             continue
         rows.append(
             {
@@ -76,7 +93,10 @@ def add_cyclic_curves(result: Result, loops: Sequence[Mapping[str, Any]]) -> Non
         curves.append(Curve(name, plastic, stress, "points", colour))
         curves.append(Curve("", fit.plastic_strain(along), along, "line", colour))
     if not rows:
-        result.notes.append("A cyclic curve needs plastic strain at three or more stress levels.")
+        result.notes.append(
+            "A cyclic curve needs plastic strain at three or more stress levels, clear of the "
+            "noise and with the other axis unloaded."
+        )
         return
     units = {"cyclic_coefficient": "MPa"}
     result.tables.insert(0, ResultTable.of_rows("cyclic_curves", "K' and n'", rows, units))
@@ -84,5 +104,6 @@ def add_cyclic_curves(result: Result, loops: Sequence[Mapping[str, Any]]) -> Non
     result.plots.insert(0, Plot("Cyclic curve of each zone", *axes, curves, log_x=True))
     result.notes.append(
         "K' and n' regress log nominal stress on log plastic strain, over the last captured cycle "
-        f"at each level whose plastic strain amplitude exceeds {LEAST_PLASTIC_STRAIN:g}."
+        f"at each level whose plastic strain amplitude exceeds {LEAST_PLASTIC_STRAIN:g} and "
+        "three uncertainties."
     )

@@ -20,6 +20,7 @@ from fringe.crack import (
 )
 from fringe.elastic import Elastic
 from lab.analysis import Column, Curve, Option, Plot, Result, ResultTable, analysis, option
+from lab.analysis.fields import _options as shared
 from lab.analysis.fields._captures import (
     CaptureMaps,
     Cycle,
@@ -28,17 +29,6 @@ from lab.analysis.fields._captures import (
     constants_of,
     open_source,
 )
-from lab.analysis.fields._options import (
-    SOURCE,
-    STEEL,
-    FirstCycle,
-    LastCycle,
-    Mask,
-    Plane,
-    Window,
-    YieldStrength,
-    point,
-)
 from lab.analysis.fields._pictures import picture
 from lab.analysis.options import ANY_SIGN, MaterialChoice, Modulus, Poisson, Progress
 from lab.session import CaptureRecord
@@ -46,6 +36,8 @@ from lab.session import CaptureRecord
 K_UNIT = "MPa √m"
 Fitting = Callable[..., CrackFit]
 
+_LEAST_GROWTH = 10.0  # uncertainties of the tip
+_STEEPEST_PARIS = 30.0
 _RING = tuple(Option(n, "", unit="mm", title=f"The {n} radius") for n in ("inner", "outer"))
 _FIGURES = {
     "k1_mpa_sqrt_m": ("K_I", K_UNIT),
@@ -181,7 +173,7 @@ def _load_range(captures: CaptureMaps, cycle: Cycle, peak: CaptureRecord) -> tup
 def _add_growth(result: Result, rows: list[dict[str, Any]], captures: CaptureMaps) -> None:
     load_unit = captures.load_unit()
     units = dict.fromkeys(("k1", "k1_uncertainty", "k2", "delta_k", "delta_k_effective"), K_UNIT)
-    units |= dict.fromkeys(("tip_x", "tip_y", "growth", "length"), "mm")
+    units |= dict.fromkeys(("tip_x", "tip_y", "tip_uncertainty", "growth", "length"), "mm")
     units |= {"t_stress": "MPa", "load": load_unit, "opening_load": load_unit}
     table = ResultTable.of_rows("history", "The crack in each captured cycle", rows, units)
     result.tables.insert(0, table)
@@ -192,12 +184,22 @@ def _add_growth(result: Result, rows: list[dict[str, Any]], captures: CaptureMap
     result.plots.append(Plot(f"Crack {size}", "cycle", f"{size} (mm)", curves))
     curves = [Curve("", table["cycle"], table["delta_k"], style) for style in ("line", "points")]
     result.plots.append(Plot("Range of K", "cycle", f"ΔK ({K_UNIT})", curves))
+    doubt = np.nanmedian([*(row["tip_uncertainty"] for row in rows), 0.0])
+    if np.ptp(table["growth"]) < _LEAST_GROWTH * doubt:
+        result.notes.append("No Paris fit: the crack grew too little beside the tip's uncertainty.")
+        return
     lead_in = captures.lead_in()
     uncounted = [lead_in[row["capture"]] for row in rows]
     try:
         paris = fit_paris(table["cycle"], table["growth"], table["delta_k"], uncounted=uncounted)
     except fringe.FringeError as error:
         result.notes.append(f"No Paris fit. {error}")
+        return
+    if not (0 < paris.exponent < _STEEPEST_PARIS) or paris.exponent_error > paris.exponent / 2:
+        result.warnings.append(
+            "No Paris fit: the growth rates do not rise clearly with the range of K. Capture over "
+            "more growth, or over a wider range of K."
+        )
         return
     if paris.left_out:
         result.notes.append(
@@ -249,6 +251,7 @@ def _of_session(
         low, high = _load_range(captures, cycle, peak)
         row = {"cycle": peak.cycle, "capture": peak.index, "load": captures.load(peak)}
         row |= {"tip_x": fit.tip[0], "tip_y": fit.tip[1], "growth": growth}
+        row |= {"tip_uncertainty": fit.tip_error}
         row |= {} if length is None else {"length": length + growth}
         row |= {"k1": fit.k1, "k1_uncertainty": fit.k1_error, "k2": fit.k2}
         row |= {"t_stress": fit.t_stress, "delta_k": fit.k1 * (high - max(low, 0))}
@@ -283,14 +286,14 @@ def _of_session(
         axes = f"load ({unit})", f"K_I from the opening ({K_UNIT})"
         result.plots.append(Plot(f"Closure in cycle {number}", *axes, curves))
     _add_growth(result, rows, captures)
-    return captures.finish(result)
+    return captures.finish(result, measure="")
 
 
 @analysis(
     "Crack",
-    source=SOURCE,
-    example=f"maps.npz --tip 2.1 1.5 {STEEL} --json",
-    takes=("maps", "session"),
+    source=shared.SOURCE,
+    example=f"maps.npz --tip 2.1 1.5 {shared.STEEL} --json",
+    takes=shared.TAKES,
     rank=40,
 )
 def crack_results(
@@ -300,7 +303,7 @@ def crack_results(
         tuple[float, float] | None,
         option(
             "Roughly where the tip is: x and y in mm. If left out, it is searched for.",
-            parts=point("The tip's"),
+            parts=shared.point("The tip's"),
         ),
     ] = None,
     angle: Annotated[
@@ -315,8 +318,8 @@ def crack_results(
     material: MaterialChoice = None,
     youngs_modulus: Modulus = None,
     poisson: Poisson = None,
-    yield_strength: YieldStrength = None,
-    plane: Plane = "stress",
+    yield_strength: shared.YieldStrength = None,
+    plane: shared.Plane = "stress",
     radii: Annotated[
         tuple[float, float] | None,
         option("The ring of pixels to fit: inner and outer radius in mm.", parts=_RING),
@@ -334,10 +337,13 @@ def crack_results(
         float | None, option("The crack's length in a session's first captured cycle.", "mm")
     ] = None,
     closure: Annotated[bool, option("Use all of a cycle's captures, for its opening load.")] = True,
-    first_cycle: FirstCycle = None,
-    last_cycle: LastCycle = None,
-    window: Window = None,
-    mask: Mask = None,
+    first_cycle: shared.FirstCycle = None,
+    last_cycle: shared.LastCycle = None,
+    window: shared.Window = None,
+    mask: shared.Mask = None,
+    columns: shared.TableColumns = None,
+    pixel_size: shared.PixelSize = None,
+    pitch: shared.Pitch = None,
     progress: Progress = None,
 ) -> Result:
     """A crack's tip, K_I, K_II and T; in a session, its opening load, growth and Paris' law.
@@ -346,7 +352,10 @@ def crack_results(
     first captured cycle, and the key figures are those of the last.
     """
     session_only = {"length": length, "first_cycle": first_cycle, "last_cycle": last_cycle}
-    with open_source(source, progress=progress, window=window, mask=mask, **session_only) as found:
+    table = {"columns": columns, "pixel_size": pixel_size, "pitch": pitch}
+    with open_source(
+        source, progress=progress, window=window, mask=mask, **table, **session_only
+    ) as found:
         given = {"youngs_modulus": youngs_modulus, "poisson": poisson}
         constants = constants_of(found, material, *given, **given, yield_strength=yield_strength)
         elastic = Elastic(constants["youngs_modulus"], constants["poisson"], plane)
@@ -362,7 +371,7 @@ def crack_results(
         if isinstance(found, SingleMap):
             fit = fitting(found.maps)
             opening = crack_opening(found.maps, fit, distances=distances)
-            return found.finish(fit_result(found.maps, fit, opening, constants))
+            return found.finish(fit_result(found.maps, fit, opening, constants), measure="")
         cycles = found.cycles(first_cycle, last_cycle)
         return _of_session(
             found, cycles, fitting, constants, distances=distances, length=length, closure=closure

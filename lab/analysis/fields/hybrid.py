@@ -10,14 +10,8 @@ import numpy as np
 import fringe
 from fringe.hybrid import Material, StressMaps, hybrid_stress
 from lab.analysis import Curve, Option, Plot, Result, ResultTable, analysis, option
+from lab.analysis.fields import _options as shared
 from lab.analysis.fields._captures import CaptureMaps, SingleMap, Source, constants_of, open_source
-from lab.analysis.fields._options import (
-    SOURCE,
-    STEEL,
-    Mask,
-    Plane,
-    Window,
-)
 from lab.analysis.fields._pictures import picture
 from lab.analysis.options import File, MaterialChoice, Modulus, Poisson, Progress
 from lab.analysis.regions import Regions
@@ -105,14 +99,10 @@ def _of_session(
     capture: int | None,
     every_cycle: bool,
 ) -> tuple[Result, StressMaps]:
-    records = [captures.peak(cycle) for cycle in captures.cycles()]
-    if capture is not None:
-        records = [captures.record(capture)]
-    elif not every_cycle:
-        loads = [abs(captures.load(record, captures.driving(records))) for record in records]
-        records = [
-            r for r, load in zip(records, loads, strict=True) if not load < 0.98 * max(loads)
-        ][-1:]
+    if every_cycle:
+        records = [captures.peak(cycle) for cycle in captures.cycles()]
+    else:
+        records = [captures.highest() if capture is None else captures.record(capture)]
     captures.expect(len(records))
     rows, last = [], None
     for record in records:
@@ -120,6 +110,7 @@ def _of_session(
         stress = captures.attempt(record, solve, maps) if maps else None
         if maps is not None and stress is not None:
             last = maps, stress
+            captures.doubt(record, stress.warnings if every_cycle else ())
             row = {"cycle": record.cycle, "capture": record.index, "load": captures.load(record)}
             rows.append(row | _peaks(stress))
     if last is None:
@@ -138,9 +129,9 @@ def _of_session(
 
 @analysis(
     "Hybrid stress",
-    source=SOURCE,
-    example=f'maps.npz {STEEL} --cyclic-curve "840 MPa" 0.082 --out stress.npz',
-    takes=("maps", "session"),
+    source=shared.SOURCE,
+    example=f'maps.npz {shared.STEEL} --cyclic-curve "840 MPa" 0.082 --out stress.npz',
+    takes=shared.TAKES,
     rank=50,
 )
 def hybrid_results(
@@ -154,7 +145,7 @@ def hybrid_results(
         option("K' in MPa and n', for an elastoplastic solve.", parts=_CURVE),
     ] = None,
     plastic: Annotated[bool, option("Solve with the material's cyclic curve.")] = False,
-    plane: Plane = "stress",
+    plane: shared.Plane = "stress",
     regions: Annotated[
         File | None,
         option("A TOML file of zones' own constants, and of unmasked cracks.", kind="file"),
@@ -167,14 +158,15 @@ def hybrid_results(
     ] = None,
     elements: Annotated[int, option("About how many triangles.")] = 3000,
     iterations: Annotated[int, option("The most iterations.")] = 50,
-    capture: Annotated[
-        int | None, option("A session's capture; by default, the last at the highest load.")
-    ] = None,
+    capture: shared.CaptureNumber = None,
     every_cycle: Annotated[
         bool, option("Solve the peak of each captured cycle of a session.")
     ] = False,
-    window: Window = None,
-    mask: Mask = None,
+    window: shared.Window = None,
+    mask: shared.Mask = None,
+    columns: shared.TableColumns = None,
+    pixel_size: shared.PixelSize = None,
+    pitch: shared.Pitch = None,
     out: Annotated[
         File | None, option("Write the stress maps as this .npz file.", kind="new file")
     ] = None,
@@ -191,7 +183,8 @@ def hybrid_results(
         files = (source, regions, material, mask)
         check_target(out, inputs=[file for file in files if isinstance(file, str | PathLike)])
     session_only = {"capture": capture, "every_cycle": every_cycle, "window": window, "mask": mask}
-    with open_source(source, progress=progress, **session_only) as found:
+    table = {"columns": columns, "pixel_size": pixel_size, "pitch": pitch}
+    with open_source(source, progress=progress, **table, **session_only) as found:
         given = {"youngs_modulus": youngs_modulus, "poisson": poisson}
         constants = constants_of(found, material, *given, **given)
         if plastic and cyclic_curve is None:

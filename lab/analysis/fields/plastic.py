@@ -12,6 +12,7 @@ from fringe.crack import fit_crack, plastic_zone_sizes
 from fringe.maps import Array
 from fringe.zones import PLASTIC_STRAIN, PlasticZone, plastic_zone
 from lab.analysis import Curve, Plot, Result, ResultTable, analysis, option
+from lab.analysis.fields import _options as shared
 from lab.analysis.fields._captures import (
     CaptureMaps,
     Cycle,
@@ -20,19 +21,13 @@ from lab.analysis.fields._captures import (
     constants_of,
     open_source,
 )
-from lab.analysis.fields._options import (
-    SOURCE,
-    Mask,
-    Strain,
-    Window,
-    YieldStrength,
-)
-from lab.analysis.fields._pictures import picture, strain_label
+from lab.analysis.fields._pictures import picture, strain_label, strain_noise
 from lab.analysis.fields.crack import K_UNIT, add_zone_sizes
 from lab.analysis.options import MaterialChoice, Progress
 from lab.session import CaptureRecord
 
 _UNLOADED = 0.02  # of the cycle's largest load
+_CLEAR_OF_NOISE = 3.0
 _LOADS = ("force", "torque")
 Weights = list[tuple[CaptureRecord, float]]
 
@@ -83,7 +78,8 @@ def _left(
     return usable[0][0], np.sum([maps.field(quantity) * weight for maps, weight in usable], axis=0)
 
 
-def _shown(maps: fringe.Maps, strain: Array, zone: PlasticZone, title: str) -> Result:
+def _shown(maps: fringe.Maps, strain: Array, zone: PlasticZone, title: str, clear: float) -> Result:
+    """`clear` is the threshold over a pixel's uncertainty."""
     result = Result("Plastic zone")
     result.add("area_mm2", "Area of the plastic zone, F", zone.area, "mm²")
     result.add("diameter_mm", "Diameter of a circle of that area", zone.diameter, "mm")
@@ -92,6 +88,11 @@ def _shown(maps: fringe.Maps, strain: Array, zone: PlasticZone, title: str) -> R
     x, y = np.vstack([gap, *(np.vstack([np.asarray(line), gap]) for line in lines)]).T
     marks = [Curve("plastic zone", x, y, "line", 3)] if lines else []
     result.pictures.append(picture(title, maps, strain, marks=marks))
+    if clear < _CLEAR_OF_NOISE:
+        result.warnings.append(
+            f"The threshold is only {clear:.2g} times a pixel's uncertainty, so noise counts as "
+            "plastic strain. Raise `threshold`, or widen the strain window."
+        )
     if zone.reaches_edge:
         result.warnings.append("The zone reaches the field's edge, so it may be larger than this.")
     return result
@@ -129,7 +130,8 @@ def life_zones(
             if left and zone:
                 areas[half], diameter = zone.area, zone.diameter
                 title = f"{strain_label(quantity)} left after {half}, cycle {cycle[0].cycle}"
-                result = _shown(*left, zone, title)
+                noise = strain_noise(left[0], quantity) * math.hypot(*(w for _, w in weights))
+                result = _shown(*left, zone, title, threshold / (noise or math.nan))
         if not areas:
             continue
         after_tension, after_compression = (
@@ -183,15 +185,15 @@ def life_zones(
 
 @analysis(
     "Plastic zone",
-    source=SOURCE,
+    source=shared.SOURCE,
     example='plate.h5 --threshold "0.02 %" --out zone.csv',
-    takes=("maps", "session"),
+    takes=shared.TAKES,
     rank=30,
 )
 def plastic_zone_results(
     source: Source,
     *,
-    quantity: Strain = "eyy",
+    quantity: shared.Strain = "eyy",
     threshold: Annotated[
         float, option("The least strain that is plastic.", "mm/mm", below=0.1)
     ] = PLASTIC_STRAIN,
@@ -200,9 +202,12 @@ def plastic_zone_results(
         option("The K_I last borne, in MPa √m, if it is not to be fitted.", title="K_I"),
     ] = None,
     material: MaterialChoice = None,
-    yield_strength: YieldStrength = None,
-    window: Window = None,
-    mask: Mask = None,
+    yield_strength: shared.YieldStrength = None,
+    window: shared.Window = None,
+    mask: shared.Mask = None,
+    columns: shared.TableColumns = None,
+    pixel_size: shared.PixelSize = None,
+    pitch: shared.Pitch = None,
     progress: Progress = None,
 ) -> Result:
     """The area where strain is left after unloading; in a session, phi and delta F.
@@ -211,13 +216,15 @@ def plastic_zone_results(
     yield strength (MPa), Irwin's and Dugdale's sizes stand beside it. In a session K is fitted.
     """
     label = strain_label(quantity)
-    with open_source(source, progress=progress, window=window, mask=mask) as found:
+    table = {"columns": columns, "pixel_size": pixel_size, "pitch": pitch}
+    with open_source(source, progress=progress, window=window, mask=mask, **table) as found:
         needed = () if k1 is None else ("yield_strength",)
         constants = constants_of(found, material, *needed, yield_strength=yield_strength)
         if isinstance(found, SingleMap):
             strain = found.maps.field(quantity)
             zone = plastic_zone(found.maps, strain, threshold=threshold)
-            result = found.finish(_shown(found.maps, strain, zone, f"{label} left"))
+            clear = threshold / (strain_noise(found.maps, quantity) or math.nan)
+            result = found.finish(_shown(found.maps, strain, zone, f"{label} left", clear))
         else:
             result = life_zones(found, found.cycles(), quantity, threshold, constants)
         if k1 is not None and not any(figure.key == "irwin_mm" for figure in result.figures):

@@ -1,5 +1,6 @@
 """A cycle's amplitude, mean and gradient maps, and where a crack is likely to start."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Annotated
@@ -10,18 +11,18 @@ import fringe
 from fringe.maps import Array
 from fringe.zones import BASE_LENGTH, amplitude_and_mean, crack_sites, gradient_map
 from lab.analysis import Curve, Result, ResultTable, analysis, option
+from lab.analysis.fields import _options as shared
 from lab.analysis.fields._captures import CaptureMaps, Cycle, SingleMap, Source, open_source
-from lab.analysis.fields._options import (
-    SOURCE,
-    Mask,
-    Strain,
-    Window,
-)
-from lab.analysis.fields._pictures import MICROSTRAIN, picture, strain_label
+from lab.analysis.fields._pictures import MICROSTRAIN, picture, strain_label, strain_noise
 from lab.analysis.options import Progress
 
+_CLEAR_OF_NOISE = 6.0  # the largest of a map's many errors is about 4 of them
 
-def _ranked(maps: fringe.Maps, strain_range: Array, title: str, base: float, count: int) -> Result:
+
+def _ranked(
+    maps: fringe.Maps, strain_range: Array, title: str, base: float, count: int, noise: float
+) -> Result:
+    """`noise` is a pixel's uncertainty in the range."""
     sites = crack_sites(maps, strain_range, base=base, count=count)
     gradient = gradient_map(maps, np.abs(strain_range), base=base)
     result = Result("Strain range, gradient and likely crack sites")
@@ -42,7 +43,9 @@ def _ranked(maps: fringe.Maps, strain_range: Array, title: str, base: float, cou
     unit = f"{MICROSTRAIN} per mm"
     result.pictures.append(picture("Gradient of the range", maps, gradient, unit, signed=False))
     result.notes.append("A site's score is its strain range times its gradient, over the first's.")
-    if sites and sites[0].gradient * base < 0.1 * sites[0].strain_range:
+    if sites and sites[0].gradient * base < _CLEAR_OF_NOISE * math.sqrt(2) * noise:
+        result.warnings.append("No site stands out from the noise, so their order means nothing.")
+    elif sites and sites[0].gradient * base < 0.1 * sites[0].strain_range:
         result.notes.append("The strain range is nearly even, so no site stands out.")
     return result
 
@@ -66,7 +69,8 @@ def cycle_sites(
 
     amplitude, mean = amplitude_and_mean(strains())
     maps, label, number = latest[0], strain_label(quantity), cycle[0].cycle
-    result = _ranked(maps, 2 * amplitude, f"{label}: range, cycle {number}", base, count)
+    noise = strain_noise(maps, quantity) * math.sqrt(min(len(cycle), 2))
+    result = _ranked(maps, 2 * amplitude, f"{label}: range, cycle {number}", base, count, noise)
     result.pictures += [
         picture(f"{label}: amplitude, cycle {number}", maps, amplitude, signed=False),
         picture(f"{label}: mean, cycle {number}", maps, mean),
@@ -79,9 +83,9 @@ def cycle_sites(
 
 @analysis(
     "Likely crack sites",
-    source=SOURCE,
+    source=shared.SOURCE,
     example="plate.h5 --plot sites.png",
-    takes=("maps", "session"),
+    takes=shared.TAKES,
     rank=20,
 )
 def site_results(
@@ -90,13 +94,16 @@ def site_results(
     cycle: Annotated[
         int | None, option("A session's cycle; by default, the last captured.", may_be_zero=True)
     ] = None,
-    quantity: Strain = "eyy",
+    quantity: shared.Strain = "eyy",
     base: Annotated[
         float, option("The length over which the gradient is taken.", "mm", title="Base length")
     ] = BASE_LENGTH,
     count: Annotated[int, option("The most sites to list.")] = 5,
-    window: Window = None,
-    mask: Mask = None,
+    window: shared.Window = None,
+    mask: shared.Mask = None,
+    columns: shared.TableColumns = None,
+    pixel_size: shared.PixelSize = None,
+    pitch: shared.Pitch = None,
     progress: Progress = None,
 ) -> Result:
     """A cycle's amplitude, mean and gradient maps, and the likely crack sites in order.
@@ -104,9 +111,13 @@ def site_results(
     A maps file's strain is taken as the range.
     """
     label = strain_label(quantity)
-    with open_source(source, progress=progress, window=window, mask=mask, cycle=cycle) as found:
+    table = {"columns": columns, "pixel_size": pixel_size, "pitch": pitch}
+    with open_source(
+        source, progress=progress, window=window, mask=mask, cycle=cycle, **table
+    ) as found:
         if isinstance(found, SingleMap):
-            return found.finish(_ranked(found.maps, found.maps.field(quantity), label, base, count))
+            maps, noise = found.maps, strain_noise(found.maps, quantity)
+            return found.finish(_ranked(maps, maps.field(quantity), label, base, count, noise))
         chosen = last_full(found.cycles(cycle, cycle))
         found.expect(len(chosen))
         return cycle_sites(found, chosen, quantity, base=base, count=count)

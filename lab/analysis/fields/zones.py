@@ -1,6 +1,7 @@
 """Strain in named zones and along lines: against load and cycles, and each zone's cyclic curve."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ import fringe
 from fringe.maps import Array
 from fringe.zones import Line, Zone
 from lab.analysis import Column, Curve, Plot, Result, ResultTable, analysis, option
+from lab.analysis.fields import _options as shared
 from lab.analysis.fields._captures import (
     CaptureMaps,
     Cycle,
@@ -20,20 +22,19 @@ from lab.analysis.fields._captures import (
     open_source,
 )
 from lab.analysis.fields._loops import add_cyclic_curves, local_loop
-from lab.analysis.fields._options import (
-    SOURCE,
-    FirstCycle,
-    LastCycle,
-    Mask,
-    Strain,
-    Window,
+from lab.analysis.fields._pictures import (
+    MICROSTRAIN,
+    picture,
+    shape_marks,
+    strain_label,
+    strain_noise,
 )
-from lab.analysis.fields._pictures import MICROSTRAIN, picture, shape_marks, strain_label
 from lab.analysis.options import MaterialChoice, Modulus, Progress
 from lab.analysis.regions import RegionChoice, shapes_of
 from lab.errors import InputError
 
 _LEAST_COVERAGE = 0.25  # of the most that a zone has shown
+_IDLE = 0.01  # of the largest load: a cycle that moves less is one of the other axis
 _MOST_CURVES = 8
 
 
@@ -77,6 +78,16 @@ class _Gauges:
         sums = np.array([np.nansum(part, dtype=float) for part in parts])
         return np.where(seen, sums / np.maximum(counts, 1), np.nan)
 
+    def uncertainties(self, maps: fringe.Maps, quantity: str) -> Array:
+        """Of what `read` gives. A name's zones, like a line's pixels, may share their errors."""
+        stated = defaultdict(list)
+        for zone in self.zones:
+            stated[zone.name].append(
+                asdict(zone.statistics(maps, quantity)).get("uncertainty", math.nan)
+            )
+        lines = [strain_noise(maps, quantity)] * len(self.lines)
+        return np.array([*(np.fmin.reduce(each) for each in stated.values()), *lines])
+
 
 def _add_profiles(
     result: Result, lines: Sequence[Line], profiles: Mapping[str, list[Array]], label: str
@@ -103,13 +114,18 @@ def _of_maps(source: SingleMap, zones: list[Zone], lines: list[Line], quantity: 
     maps, label = source.maps, strain_label(quantity)
     strain, gauges = maps.field(quantity), _Gauges(maps, zones, lines)
     gauges.read(maps, strain)
-    rows = [{"zone": z.name, **asdict(z.statistics(maps, strain))} for z in gauges.zones]
+    rows = [{"zone": z.name, **asdict(z.statistics(maps, quantity))} for z in gauges.zones]
     result = Result("Zones")
     if rows:
-        units = dict.fromkeys(("mean", "deviation", "minimum", "maximum"), "mm/mm")
+        units = dict.fromkeys(("mean", "uncertainty", "deviation", "minimum", "maximum"), "mm/mm")
         result.tables.append(ResultTable.of_rows("zones", f"{label} in each zone", rows, units))
     result.warnings += [
         f"Zone {r['zone']!r} has no valid pixel." for r in rows if not r["coverage"]
+    ]
+    result.warnings += [
+        f"Only {row['coverage']:.0%} of zone {row['zone']!r} is measured."
+        for row in rows
+        if zones and 0 < row["coverage"] < _LEAST_COVERAGE
     ]
     _add_profiles(
         result, lines, {"": [np.array(line.profile(maps, strain)) for line in lines]}, label
@@ -118,11 +134,21 @@ def _of_maps(source: SingleMap, zones: list[Zone], lines: list[Line], quantity: 
     return source.finish(result)
 
 
+def _is_uniaxial(captures: CaptureMaps, cycle: Cycle, channel: str) -> bool:
+    """Under both loads, one stress alone says nothing of the plastic strain."""
+    other = "torque" if channel == "force" else "force"
+    own, rest = (
+        np.nan_to_num([captures.load(r, name) for r in cycle]) for name in (channel, other)
+    )
+    return not captures.section(other) or bool(np.abs(rest).max() < 0.1 * np.ptp(own) / 2)
+
+
 def _add_loops(
     result: Result,
     captures: CaptureMaps,
     cycles: Sequence[Cycle],
     strains: Mapping[int, Array],
+    doubts: Mapping[int, Array],
     names: Sequence[str],
     *,
     channel: str,
@@ -130,7 +156,8 @@ def _add_loops(
 ) -> None:
     unit, in_stress = captures.load_unit(channel), bool(captures.section(channel))
     rows: list[dict[str, Any]] = []
-    trends = []
+    loads = np.nan_to_num([captures.load(record, channel) for record in captures.records])
+    trends, uniaxial, largest = [], [], np.abs(loads).max()
     for colour, name in enumerate(names):
         traces, own = [], []
         for cycle in cycles:
@@ -142,9 +169,15 @@ def _add_loops(
                 ]
             ).reshape(-1, 2)
             points = points[np.isfinite(points).all(axis=1)]
-            if len(points) > 1:
+            if len(points) > 1 and np.ptp(points[:, 1]) >= _IDLE * largest:
                 measures = local_loop(points[:, 0], points[:, 1], modulus if in_stress else None)
+                doubt = next(
+                    (doubts[r.index][colour] for r in cycle if r.index in doubts), math.nan
+                )
+                measures["strain_uncertainty"] = doubt
                 own.append({"zone": name, "cycle": cycle[0].cycle, **measures})
+                if _is_uniaxial(captures, cycle, channel):
+                    uniaxial.append(own[-1])
                 traces.append((cycle[0].cycle, np.vstack([points, points[:1]])))
         rows += own
         curves = [
@@ -169,6 +202,7 @@ def _add_loops(
     units |= {
         "stress_amplitude": unit,
         "stress_mean": unit,
+        "strain_uncertainty": "mm/mm",
         "energy": "MJ/m³" if in_stress else unit,
     }
     result.tables.append(ResultTable.of_rows("loops", "Local loops", rows, units))
@@ -177,7 +211,7 @@ def _add_loops(
             Plot("Strain over the test", "cycle", f"strain ({MICROSTRAIN})", trends)
         )
     if in_stress:
-        add_cyclic_curves(result, rows)
+        add_cyclic_curves(result, uniaxial)
 
 
 def _of_session(
@@ -195,6 +229,8 @@ def _of_session(
     captures.expect(len(records))
     gauges = None
     strains: dict[int, Array] = {}
+    doubts: dict[int, Array] = {}
+    peaks = {captures.peak(cycle).index for cycle in cycles}
     profiles: dict[str, list[Array]] = {}
     for record in records:
         if (maps := captures.maps(record)) is None:
@@ -203,6 +239,8 @@ def _of_session(
         if (means := captures.attempt(record, gauges.read, maps, strain)) is None:
             continue
         strains[record.index] = means
+        if record.index in peaks:
+            doubts[record.index] = gauges.uncertainties(maps, quantity)
         if record.index in shown or not result.pictures:
             load = f"{captures.load(record, channel):.4g} {captures.load_unit(channel)}"
             state = f"cycle {record.cycle}, {load}"
@@ -213,7 +251,9 @@ def _of_session(
     if gauges is None or not strains:
         raise captures.failure()
 
-    _add_loops(result, captures, cycles, strains, gauges.names, channel=channel, modulus=modulus)
+    _add_loops(
+        result, captures, cycles, strains, doubts, gauges.names, channel=channel, modulus=modulus
+    )
     table = np.array([strains.get(r.index, [math.nan] * len(gauges.names)) for r in records])
     loads = [captures.load(record, channel) for record in records]
     columns = [
@@ -235,9 +275,9 @@ def _of_session(
 
 @analysis(
     "Zones and lines",
-    source=SOURCE,
+    source=shared.SOURCE,
     example="weld.h5 --regions zones.toml --out curves.csv",
-    takes=("maps", "session"),
+    takes=shared.TAKES,
     rank=10,
 )
 def zone_results(
@@ -247,13 +287,16 @@ def zone_results(
         RegionChoice,
         option("A TOML file of [[zones]] and [[lines]]; or else the whole field.", kind="file"),
     ] = None,
-    quantity: Strain = "eyy",
-    first_cycle: FirstCycle = None,
-    last_cycle: LastCycle = None,
+    quantity: shared.Strain = "eyy",
+    first_cycle: shared.FirstCycle = None,
+    last_cycle: shared.LastCycle = None,
     material: MaterialChoice = None,
     youngs_modulus: Modulus = None,
-    window: Window = None,
-    mask: Mask = None,
+    window: shared.Window = None,
+    mask: shared.Mask = None,
+    columns: shared.TableColumns = None,
+    pixel_size: shared.PixelSize = None,
+    pitch: shared.Pitch = None,
     progress: Progress = None,
 ) -> Result:
     """Strain in named zones and along lines; in a session, local loops, K' and n'.
@@ -263,7 +306,8 @@ def zone_results(
     """
     zones, lines = shapes_of(regions)
     span = {"first_cycle": first_cycle, "last_cycle": last_cycle}
-    with open_source(source, progress=progress, window=window, mask=mask, **span) as found:
+    table = {"columns": columns, "pixel_size": pixel_size, "pitch": pitch}
+    with open_source(source, progress=progress, window=window, mask=mask, **table, **span) as found:
         if isinstance(found, SingleMap):
             return _of_maps(found, zones, lines, quantity)
         modulus = constants_of(found, material, youngs_modulus=youngs_modulus).get("youngs_modulus")
