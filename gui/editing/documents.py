@@ -21,18 +21,23 @@ class Document:
 
     @property
     def title(self) -> str:
+        """What the document is called on the screen."""
         path = self.draft.path
         if path is None:
             return f"Built-in {self._kind}" if self._kind == "rig" else f"Unsaved {self._kind}"
         return f"Example: {path.stem}" if self.draft.is_example else path.name
 
     def recent(self) -> list[Path]:
+        """The files of this kind that were used last."""
         return self._services.preferences.recent(self._kind)
 
     def begin(self, text: str, then: Action = lambda: None) -> None:
+        """Start an unsaved document with this `text`."""
         self._replace(partial(self.draft.begin, text), then)
 
     def open(self, path: Path, then: Action = lambda: None, *, example: bool = False) -> None:
+        """Read the file at `path`. An `example` is never saved over."""
+
         def read() -> None:
             self.draft.open(path, example=example)
             if not example:
@@ -41,17 +46,20 @@ class Document:
         self._replace(read, then)
 
     def ask_to_open(self, then: Action = lambda: None) -> None:
+        """Let the user choose a file to open."""
         self._services.files.open(
             f"Open a {self._kind} file", TOML, lambda path: self.open(path, then)
         )
 
     def save(self, then: Action = lambda: None) -> None:
+        """Save to its own file, or ask for one."""
         if self.draft.path is None or self.draft.is_example:
             self.save_as(then)
         else:
             self._write(self.draft.path, then)
 
     def save_as(self, then: Action = lambda: None) -> None:
+        """Ask for a file, and save to it."""
         name = self.draft.path.name if self.draft.path else f"{self._kind}.toml"
         self._services.files.save(
             f"Save the {self._kind}", TOML, name, lambda p: self._write(p, then)

@@ -48,21 +48,26 @@ class Draft(QObject):
 
     @property
     def is_modified(self) -> bool:
+        """Whether the text differs from what was last opened or saved."""
         return self.text != self._saved
 
     @property
     def is_checked(self) -> bool:
+        """Whether `outcome` and `problems` are those of the present text."""
         return not (self._pause.isActive() or self._checks.busy)
 
     @property
     def can_undo(self) -> bool:
+        """Whether there is an edit to undo."""
         return bool(self._undos)
 
     @property
     def can_redo(self) -> bool:
+        """Whether there is an undone edit to make again."""
         return bool(self._redos)
 
     def begin(self, text: str, path: Path | None = None, *, example: bool = False) -> None:
+        """Start afresh with `text`, which came from `path`, and forget the history."""
         self.path, self.is_example, self._saved = path, example, text
         self._undos, self._redos, self._last_edit, self.outcome = [], [], None, None
         self._become(text)
@@ -70,6 +75,7 @@ class Draft(QObject):
         self.renamed.emit()
 
     def open(self, path: Path, *, example: bool = False) -> None:
+        """Start afresh with the file at `path`."""
         self.begin(read_text(path, limit=_MOST_BYTES), path.absolute(), example=example)
 
     def save(self, path: Path) -> None:
@@ -84,6 +90,7 @@ class Draft(QObject):
         self.recheck()
 
     def value(self, key: Key) -> Any:
+        """What the text holds at `key`; None if nothing."""
         return value_at(self.data, key)
 
     def set(self, key: Key, value: Any, *, merge: bool = True) -> None:
@@ -100,12 +107,15 @@ class Draft(QObject):
             self._become(text)
 
     def undo(self) -> None:
+        """Take back the last edit."""
         self._step(self._undos, self._redos)
 
     def redo(self) -> None:
+        """Make the last undone edit again."""
         self._step(self._redos, self._undos)
 
     def recheck(self) -> None:
+        """Check the text again, once typing pauses."""
         self._checks.forget()
         self._pause.start()
 

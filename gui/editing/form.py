@@ -171,7 +171,7 @@ class Form(QWidget):
         for fields in rows:
             if isinstance(fields, str):
                 heading = label(fields, "heading")
-                heading.setContentsMargins(0, 6 * bool(layout.count()), 0, 0)
+                heading.setContentsMargins(0, 6 if layout.count() else 0, 0, 0)
                 layout.addWidget(heading)
                 continue
             beside = row(gap=10)

@@ -18,6 +18,8 @@ class _Highlighter(QSyntaxHighlighter):
 
 
 class SourceEditor(QPlainTextEdit):
+    """The draft's TOML text, for editing by hand."""
+
     def __init__(self, draft: Draft) -> None:
         super().__init__()
         self._draft = draft

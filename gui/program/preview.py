@@ -1,11 +1,12 @@
 """What the program will do, drawn as it is typed."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QPainter, QPaintEvent, QResizeEvent
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from gui.program.plots import stress_path_plot, waveform_plots
 from gui.program.principal_axes import PrincipalAxes
+from gui.theme import theme
 from gui.widgets.chart import Chart
 from gui.widgets.parts import (
     GAP,
@@ -39,7 +40,7 @@ class _Veil(QWidget):
         self.hide()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        colour = self.palette().window().color()
+        colour = QColor(theme.colours.window)
         colour.setAlphaF(0.6)
         with QPainter(self) as painter:
             painter.fillRect(event.rect(), colour)

@@ -23,6 +23,7 @@ class PrincipalAxes(QWidget):
         self.setMinimumSize(130, 110)
 
     def display(self, chosen: BlockPreview, every: Sequence[BlockPreview]) -> None:
+        """Draw a block's principal axes, beside those of the program's other blocks."""
         self._chosen = chosen
         self._directions = {d for block in every if (d := block.principal_directions_deg)}
         if chosen.principal_directions_deg:

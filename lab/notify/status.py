@@ -5,12 +5,13 @@ import math
 import os
 import threading
 import time
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from lab.errors import InputError
-from lab.events import Alarm, BlockStarted, Cycle, Event, Started, StateChanged, Stopped
+from lab.events import Alarm, Amended, BlockStarted, Cycle, Event, Started, StateChanged, Stopped
 from lab.files.names import safe_name
 from lab.files.output import check_target, write_text
 from lab.formatting import duration_text, measure
@@ -19,6 +20,7 @@ from lab.notify.messages import machine_after, outcome_of, title_of
 
 _JSON_START = b'{\n "made_by": "biaxlab"'
 _MOST_ALARMS = 5
+_TRIES = 3
 _LEAST_STALE = 120.0  # s; a synced folder takes a while
 
 
@@ -56,7 +58,7 @@ class StatusPage:
         self._heard = time.time()
         self._due = 0.0
         self._lock = threading.Lock()
-        self._background: Background[None] = Background(self._write, "The status page")
+        self._background: Background[None] = Background(self._keep_trying, "The status page")
 
     def __call__(self, event: Event) -> None:
         with self._lock:
@@ -89,7 +91,10 @@ class StatusPage:
         elif isinstance(event, Started):
             self._started = event
             self._facts = {"state": "starting", "cycles": None if event.resumed else 0}
+            self._facts["planned_cycles"] = event.planned_cycles
             self._facts |= {"block": "", "last_cycle": None, "alarms": (), "ending": None}
+        elif isinstance(event, Amended):
+            facts["planned_cycles"] = None  # the first count may no longer hold
         elif isinstance(event, StateChanged):
             facts["state"] = event.state
         elif isinstance(event, Alarm) and event.level != "info":
@@ -99,7 +104,15 @@ class StatusPage:
             facts |= {"state": "ended", "cycles": event.cycles, "ending": event}
         return isinstance(event, Started | StateChanged | Stopped)
 
-    def _write(self, _: None) -> None:
+    def _keep_trying(self, _: None) -> None:
+        """On Windows a reader can hold a file for a moment, and no later write follows the last."""
+        for _try in range(_TRIES - 1):
+            with suppress(InputError, OSError):
+                return self._write()
+            time.sleep(0.3)
+        return self._write()
+
+    def _write(self) -> None:
         with self._lock:
             facts, heard, started = dict(self._facts), self._heard, self._started
         if started is None:
@@ -119,7 +132,6 @@ class StatusPage:
             "specimen": started.specimen.get("name", ""),
             "rig": started.rig_name,
             "simulated": started.simulated,
-            "planned_cycles": started.planned_cycles,
             **facts,
             "peaks": peaks,
             "peaks_estimated": bool(cycle and cycle.estimated),

@@ -154,6 +154,7 @@ class Amount:
         return format_quantity(self.value, self.unit)
 
     def mode(self, axis: Axis, key: tuple[str | int, ...]) -> Mode:
+        """The control mode that its unit picks on `axis`; `key` is blamed if it picks none."""
         unit = self.unit.removesuffix("/s")
         if unit not in MODES[axis]:
             raise KeyProblem(key, f'"{self}" does not suit the {axis} axis; write {_TAKES[axis]}')
@@ -161,6 +162,7 @@ class Amount:
 
 
 def read_amount(text: Any, units: tuple[str, ...] = _UNITS) -> Amount:
+    """A text such as "5 kN" in the first of `units` that has its dimension."""
     amount = Amount(*match_quantity(str(text) if isinstance(text, Amount) else text, units))
     if abs(amount.value) > 1e12:
         raise ValueError(f'"{amount}" is beyond any machine; check the number and its unit')

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import zip_longest
 from typing import Any
 
 from lab.channels import AXES
@@ -13,7 +14,7 @@ from lab.program.cycling import CycleKeys
 from lab.program.frame import INSTRON_8874, Frame
 from lab.program.outline import Loop
 from lab.program.planning import plan
-from lab.program.program import Program
+from lab.program.program import Program, require_program
 from lab.program.steps import Cycling, History, Hold, Ramp, Step
 from lab.quantities import readable
 
@@ -119,6 +120,9 @@ def amend(program: Program, changes: Mapping[str, Any], *, step: int | None = No
     removes a key. A block's key without `blocks[n].` goes to the block of the step whose index
     (from 0, in the order run) is `step`, or else to the only block of cycles.
     """
+    require_program(program)
+    if not isinstance(changes, Mapping):
+        raise InputError('`changes` must be a dict, such as {"axial.amplitude": "4 kN"}')
     keys = program.model_dump(mode="json", exclude_defaults=True)
     for name, value in changes.items():
         key = _parse_key(name)
@@ -136,12 +140,14 @@ def _differences(old: Any, new: Any, key: Key = ()) -> Iterator[tuple[Key, Any, 
         for name in dict.fromkeys((*(old or ()), *(new or ()))):
             yield from _differences((old or {}).get(name), (new or {}).get(name), (*key, name))
     elif key[-1] == "blocks" and old and new:
-        for index in range(max(len(old), len(new))):
-            pair = [one[index] if index < len(one) else None for one in (old, new)]
-            yield from _differences(*pair, (*key, index)) if all(pair) else [((*key, index), *pair)]
+        for index, (was, now) in enumerate(zip_longest(old, new)):
+            if was and now:
+                yield from _differences(was, now, (*key, index))
+            else:
+                yield (*key, index), was, now
     elif key[-1] in ("levels", "spectrum") and old and new and len(old) == len(new):
-        for index, pair in enumerate(zip(old, new, strict=True)):
-            yield from _differences(*pair, (*key, index))
+        for index, (was, now) in enumerate(zip(old, new, strict=True)):
+            yield from _differences(was, now, (*key, index))
     else:
         yield key, old, new
 
@@ -237,6 +243,7 @@ def check_amendment(
     `step`, and has done `cycles` in all. That index holds for the amended program too, which is
     checked against `frame` as a new program would be.
     """
+    require_program(running, amended)
     old, new = (one.model_dump(mode="json", exclude_defaults=True) for one in (running, amended))
     changes = list(_differences(old, new))
     if not changes:

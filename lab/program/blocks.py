@@ -41,6 +41,8 @@ T = TypeVar("T")
 
 
 class PerAxis(Section, Generic[T]):
+    """A value for the `axial` axis, for the `torsion` axis, or for both."""
+
     axial: T | None = None
     torsion: T | None = None
 
@@ -52,6 +54,7 @@ class PerAxis(Section, Generic[T]):
 
     @property
     def given(self) -> dict[Axis, T]:
+        """The axes that have a value."""
         return {axis: getattr(self, axis) for axis in AXES if getattr(self, axis) is not None}
 
 
@@ -68,7 +71,11 @@ class _Static(Section):
 
 
 class RampBlock(_Static):
-    """A straight move to the levels in `ramp`, in a `duration` or at a `rate` for each axis."""
+    """A straight move to the levels in `ramp`, in a `duration` or at a `rate` for each axis.
+
+    All are texts with their unit: `ramp={"axial": "5 kN"}, rate={"axial": "1 kN/s"}`. It ends
+    early `until` a condition is met, and with `capture` the LES captures at its end.
+    """
 
     ramp: PerAxis[Load]
     duration: Time | None = None
@@ -88,7 +95,10 @@ class RampBlock(_Static):
 
 
 class HoldBlock(_Static):
-    """Both axes stay as they are for `hold` seconds, or until a condition is met."""
+    """Both axes stay as they are for the time `hold` ("30 s", or "until failure").
+
+    It ends early `until` a condition is met, and with `capture` the LES captures at its end.
+    """
 
     hold: Time | Literal["until failure"]
 

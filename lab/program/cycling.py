@@ -93,7 +93,13 @@ _Path = Annotated[
 
 
 class AxisLoad(Section):
-    """One axis of a block. `end_amplitude` makes a taper; a `mean` alone is a steady load."""
+    """One axis of a block, which follows `mean + amplitude * sin(wt - phase)`.
+
+    The levels are texts whose unit picks the control mode: "5 kN", "300 MPa", "0.3 %", "2 deg".
+    `peak` with `r_ratio` (the valley over the peak) may stand for `amplitude` and `mean`.
+    `end_amplitude` makes a taper, and a `mean` alone is a steady load. `phase` is an angle, and
+    `frequency` and `shape` overrule the block's.
+    """
 
     amplitude: Load | None = None
     mean: Load | None = None
@@ -124,6 +130,7 @@ class AxisLoad(Section):
 
     @property
     def moves(self) -> bool:
+        """Whether it has an amplitude at any time."""
         return any(size and size.value for size in (self.amplitude, self.peak, self.end_amplitude))
 
     def mode(self, axis: Axis) -> Mode:
@@ -181,10 +188,13 @@ class CycleKeys(Section):
 
 
 class CycleBlock(CycleKeys):
-    """Cycles given axis by axis, or by an equivalent stress and the principal axes' angle.
+    """Cycles given by `axial` and `torsion`, or by `equivalent_stress` and `axis_angle`.
 
-    A "trapezoid" rests for `dwell` at peak and valley, and takes a `frequency` or the `ramp_time`
-    from valley to peak. With a `path`, the axes go round its corners once in each cycle.
+    It lasts for `cycles` (a count, or "until failure"), a `duration`, or `until` a condition is
+    met. Quantities are texts with their unit, as `frequency="5 Hz"`. A `shape` of "trapezoid"
+    rests for `dwell` at peak and valley, and may take the `ramp_time` from valley to peak in place
+    of a frequency. With a `path`, the axes go round its corners once in each cycle. `captures`
+    and `lead_in` overrule the program's.
     """
 
     @model_validator(mode="after")

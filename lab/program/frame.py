@@ -9,7 +9,11 @@ from lab.channels import Axis, Mode
 
 @dataclass(frozen=True, kw_only=True)
 class Frame:
-    """`capacity` is the largest size of each channel; an axis that the frame lacks has none."""
+    """What a load frame can do. An axis that it lacks has no channel in `capacity`.
+
+    `capacity` is the largest size of each channel, and `limits` its (lowest, highest), in the
+    channel's unit. `max_frequency` is in Hz, and `capture_bytes` is for two paths of five frames.
+    """
 
     name: str
     capacity: Mapping[str, float]

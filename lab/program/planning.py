@@ -16,7 +16,7 @@ from lab.program.laps import moving_axes
 from lab.program.lead_in import LeadInCost, lead_in_cost, lead_in_warnings
 from lab.program.life import PredictedLife, predicted_life
 from lab.program.outline import Leaf, Loop
-from lab.program.program import Program
+from lab.program.program import Program, require_program
 from lab.program.specimen import Specimen
 from lab.program.steps import Cycling, History, Ramp, Step, StopRules
 from lab.program.timing import step_durations
@@ -180,6 +180,7 @@ def plan(
     For a test under way, steps before the index `from_step` are not held against the limits.
     Without `predict`, the life, which can take seconds, is not worked out.
     """
+    require_program(program)
     program = program.on(frame, source=source)
     outline = program.outline()
     if problems := _problems(program, outline, frame, from_step):

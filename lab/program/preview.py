@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.channels import AXES, CHANNELS, Axis, Mode
+from lab.errors import InputError
 from lab.files.toml_files import Key
-from lab.program.program import Program
+from lab.program._fields import plain_number
+from lab.program.program import Program, require_program
 from lab.program.specimen import Specimen
-from lab.program.steps import Cycling, History, Level, Ramp, Shape, Step, Wave
+from lab.program.steps import Cycling, History, Level, Ramp, Step
 from lab.program.timing import standing_after, start_of, step_durations
 
 __all__ = ["BlockPreview", "preview"]
@@ -40,10 +42,6 @@ class BlockPreview:
     tau: Array | None
     axis_angle_deg: float | None
     principal_directions_deg: tuple[float, float] | None
-
-
-def unit_wave(shape: Shape, turns: Array) -> Array:
-    return Wave(shape=shape).unit(turns)
 
 
 def _cycles(step: Cycling, cycles: int) -> tuple[Array, dict[Axis, Array]]:
@@ -88,7 +86,10 @@ def _stress(loads: Array, mode: Mode, axis: Axis, specimen: Specimen) -> Array |
 
 
 def preview(program: Program, *, cycles: int = 2) -> list[BlockPreview]:
-    """One preview for each entry of the plan, with `cycles` of the slower axis."""
+    """A preview of each block, level or row of `program`, with `cycles` of the slower axis."""
+    require_program(program)
+    if type(cycles := plain_number(cycles)) is not int or cycles < 1:
+        raise InputError("`cycles` must be a whole number from 1")
     previews = []
     standing: dict[Axis, Level] = {}
     for leaf, duration in step_durations(program.outline()).items():

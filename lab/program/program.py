@@ -10,6 +10,7 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from lab.channels import LOCAL_STRAIN
+from lab.errors import InputError
 from lab.files.names import safe_name
 from lab.files.text import read_text
 from lab.files.toml_files import Key, KeyProblem, TomlError, parse_toml, validate_model
@@ -52,7 +53,14 @@ class _BlockList(Section):
 
 
 class Program(Section):
-    """A test, as its file describes it. Anything that cannot be run is refused on creation."""
+    """A test, as its file describes it. Anything that cannot be run is refused on creation.
+
+    It needs a `specimen` and a list of `blocks`, which run `repeat` times (a count, or "until
+    failure"). `material` is a built-in name, a material file or a table of constants. `stop`,
+    `limits` and `pause` are its rules; `captures`, `les` and `storage` say what is recorded;
+    `record` says who tested what; `simulation` is for the simulator; and `lead_in=False` starts
+    every block at full amplitude. A dict can stand for any table.
+    """
 
     name: Name = ""
     repeat: Repeats = 1
@@ -166,6 +174,15 @@ class Program(Section):
         return hashlib.sha256(json.dumps(self._keys(), sort_keys=True).encode()).hexdigest()
 
 
+def require_program(*given: object) -> None:
+    """Raise an InputError for anything `given` that is not a Program."""
+    for one in given:
+        if not isinstance(one, Program):
+            raise InputError(
+                f"Expected a Program, not a {type(one).__name__}; read a file with load_program."
+            )
+
+
 def session_stem(program: Program) -> str:
     """A file name without its ending, from the names of the specimen and the test."""
     names = (program.specimen.name, program.name)
@@ -175,12 +192,17 @@ def session_stem(program: Program) -> str:
 def parse_program(
     text: str, *, source: str = "program", folder: str | PathLike[str] | None = None
 ) -> Program:
-    """A program from TOML text. The files that it names are looked for in `folder`."""
+    """The program in a TOML `text`; or an InputError that names it as `source`.
+
+    The files that it names are looked for in `folder`.
+    """
+    if not isinstance(text, str):
+        raise InputError("`text` must be TOML text; read a file with load_program.")
     keys = parse_toml(text, source=source, limit=_MAX_STORED_BYTES)
     return validate_model(keys, Program, source=source, context=folder)
 
 
 def load_program(path: str | PathLike[str]) -> Program:
-    """A program from its file, in any usual encoding."""
+    """The program in the TOML file at `path`, in any usual encoding; or an InputError."""
     text = read_text(path, limit=MAX_FILE_BYTES)
     return parse_program(text, source=str(path), folder=Path(path).parent)

@@ -37,6 +37,7 @@ class Resolver:
         title: str = "",
         laps: bool | None = None,
     ) -> Loop:
+        """`blocks` as a loop run `repeat` times, written at `key` and named `title`."""
         if len(key) > 2 * MAX_NESTING:
             raise KeyProblem(key, f"repeats are nested over {MAX_NESTING} deep; flatten them")
         parts = []
@@ -48,6 +49,7 @@ class Resolver:
         return with_laps(loop, laps, key, title or (f"block {_number(key)}" if key else "program"))
 
     def block(self, block: Block, key: Key, label: str) -> Leaf | Loop:
+        """The step or steps of the `block` written at `key`, which is called `label`."""
         if isinstance(block, RepeatBlock):
             return self.loop(block.blocks, block.repeat, key, block.name, block.laps)
         step: Step

@@ -100,7 +100,12 @@ def _when_a_sine_is_as_high(share: float) -> float:
 
 
 class Captures(_Schedule):
-    """LES captures in the chosen cycles. `points` is a count, or shares of the period."""
+    """LES captures in the cycles chosen by `every`, `ranges`, `per_decade` and `at`.
+
+    `first` and `last` add those cycles of each block, and `in_block` counts from its start.
+    `points` is a count, or a list of places in the period such as "90 deg". A count is spread
+    evenly in "time" or in "load", as `spacing` says.
+    """
 
     points: _Points = 5
     spacing: Literal["time", "load"] = "time"
@@ -133,5 +138,6 @@ class StorageSettings(_Schedule):
 
     @property
     def schedule(self) -> Storage:
+        """The settings as the scheduler takes them."""
         cycles = self.cycles if self._chooses else Storage.cycles
         return Storage(all_for=self.all_for, cycles=cycles, stretch=self.stretch)

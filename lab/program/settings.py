@@ -59,17 +59,23 @@ class _Feature(Section):
 
 
 class Hole(_Feature):
+    """A hole of this `diameter` (mm) through the simulated specimen."""
+
     kind: Literal["hole"] = "hole"
     diameter: Size
 
 
 class Weld(_Feature):
+    """A simulated weld, and the heat-affected zone on each side of it; widths in mm."""
+
     kind: Literal["weld"] = "weld"
     weld_width: Size
     haz_width: Size
 
 
 class Crack(_Feature):
+    """A simulated crack of this `length` (mm), at an `angle` (deg) to the x axis."""
+
     kind: Literal["crack"] = "crack"
     length: Size
     angle: Annotated[Angle, Field(ge=-180, le=180)] = 0.0

@@ -17,7 +17,12 @@ _SIZES = {
 
 
 class Specimen(Section):
-    """Sizes are in mm. `shear_formula` says which shear stress a torque stands for."""
+    """A gauge section of `shape` "round", "tube" or "flat", with an optional `name`.
+
+    The sizes are given as texts such as "7 mm", and read back as numbers in mm: `diameter` (outer),
+    `inner_diameter`, `width`, `thickness` and `gauge_length`. `shear_formula` says which shear
+    stress a torque stands for.
+    """
 
     shape: Literal["round", "tube", "flat"]
     name: Name = ""
@@ -45,7 +50,7 @@ class Specimen(Section):
 
     @property
     def area(self) -> float:
-        """mm²."""
+        """The area of the gauge section before the test, in mm²."""
         if self.radius is None:
             return (self.width or 0) * (self.thickness or 0)
         return math.pi * (self.radius**2 - self._bore**2)

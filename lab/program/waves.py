@@ -59,7 +59,8 @@ class Wave:
         import numpy as np
 
         if self.shape == "polygon":
-            values = np.interp(turns % 1, *zip(*self.corners, strict=True))
+            shares, levels = zip(*self.corners, strict=True)
+            values = np.interp(turns % 1, shares, levels)
         elif self.shape == "square":
             values = np.where(turns % 1 < 0.5, 1.0, -1.0)
         elif self.shape == "triangle":

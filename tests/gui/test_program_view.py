@@ -7,7 +7,7 @@ from PySide6.QtTest import QTest
 
 from gui.editing.form import Form
 from gui.program.block_kinds import KINDS
-from lab.program import example_programs, load_program
+from lab.program import example_programs, load_program, parse_program
 from tests.gui.programs import TUBE
 
 
@@ -21,6 +21,7 @@ def test_errors_show_at_the_field_and_the_preview_follows(user):
         user.checked()
         said = amplitude.problem.text() or view.editor.problems.text()
         assert problem in said
+    user.wait(lambda: not view.editor.problems.text())  # the field says it, and nothing else does
     assert amplitude.editor.property("wrong")
 
     user.type(amplitude, "5 kN")
@@ -158,3 +159,30 @@ def test_showing_an_example_never_edits_it(user):
         assert not draft.is_modified
         assert view.preview.waves.plots
         assert all(form.isEnabled() for form in view.findChildren(Form))
+
+
+def test_the_record_dwells_and_further_channels_are_typed_into_forms(user):
+    view = user.go_to("Program")
+    dwelling = TUBE.replace("cycles = 30", 'cycles = 30\nshape = "trapezoid"\ndwell = "0.1 s"')
+    draft = user.load_program(dwelling)
+    valley = view.blocks.form.editors["dwell.valley"]
+    assert valley.editor.text() == "0.1 s"
+    user.type(valley, "0.2 s")
+    user.turn_to(view.editor.tabs, "Record")
+    user.type(view.record.editors["record.batch"], "47")
+    user.type(view.record_keys.name, "heat no.", enter=True)
+    user.type(view.record_keys.forms["heat no."].editors["heat no."], "12")
+    user.turn_to(view.editor.tabs, "Stop rules")
+    user.type(view.stop.editors["limits.torque"], "-20 Nm; 30 Nm")
+    user.type(view.further_limits.name, "temperature", enter=True)
+    user.type(view.further_limits.forms["temperature"].editors["temperature"], "5 degC; 80 degC")
+    view.conditions.add.click()
+    user.type(view.conditions.forms[0].editors["channel"].editor.lineEdit(), "crack_length")
+    view.pauses.add.click()
+
+    program = parse_program(draft.text)
+    assert (program.blocks[0].dwell.peak, program.blocks[0].dwell.valley) == (0.1, 0.2)
+    assert program.record.describe() == {"batch": "47", "heat no.": "12"}
+    rules = program.stop_rules
+    assert rules.limits == {"torque": (-20, 30), "temperature": (5, 80)}
+    assert (rules.conditions[0].channel, rules.pauses[0].until.below) == ("crack_length", 40)
