@@ -4,7 +4,11 @@ The reader of measurements looks for rows of numbers and passes over the rest. H
 counts, and may hold nothing but a name.
 """
 
+import csv
+import io
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from lab.errors import InputError
 from lab.files.tables import cells
@@ -12,27 +16,51 @@ from lab.files.tables.workbook import sheet_lines
 from lab.files.text import read_bytes, read_text
 
 _MOST_BYTES = 20_000_000
+_MOST_TITLES = 10  # rows above the header
 
 
-def read_sheet(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The headings, with any row of units joined to them; and each row's line and cells."""
+class Sheet(NamedTuple):
+    """Each column's (label, unit); each row's line and cells; and whether commas are decimal."""
+
+    columns: list[tuple[str, str]]
+    rows: list[tuple[int, list[str]]]
+    decimal_comma: bool
+
+
+def _rows(text: str, separator: str, path: Path) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [" ".join(cell.split()) for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}; check its quotes") from None
+    return [(line, row) for line, row in rows if any(row) and not row[0].startswith("# ")]
+
+
+def read_sheet(path: Path, is_heading: Callable[[str], bool]) -> Sheet | None:
+    """The table whose header has a cell that `is_heading`; None if there is no such row."""
     data = read_bytes(path, limit=_MOST_BYTES)
-    is_workbook = data.startswith(b"PK\x03\x04")
-    if is_workbook:
+    if data.startswith(b"PK\x03\x04"):
         lines, _ = sheet_lines(data, source=str(path), sheet=None, progress=lambda share: None)
+        text, separators = "\n".join(lines), "\t"
     else:
-        lines = read_text(path, limit=_MOST_BYTES).splitlines()
-    filled = [
-        (number, line)
-        for number, line in enumerate(lines, 1)
-        if line.strip(" \t;,") and not line.startswith(("# ", "sep="))
-    ]
-    if not filled:
-        raise InputError(f'{path} is empty; list the specimens under a heading "name"')
-    marks = [mark for mark in "\t;," if mark in filled[0][1]]
-    separator = "\t" if is_workbook else marks[0] if marks else ","
-    (_, header), *rows = [(number, cells.split(line, separator)) for number, line in filled]
-    if rows and all(not cell or cells.is_unit(cell) for cell in rows[0][1]) and not rows[0][1][0]:
-        for index, unit in enumerate(rows.pop(0)[1][: len(header)]):
-            header[index] += f" ({unit.strip('()[]')})" if unit else ""
-    return header, rows
+        text, separators = read_text(path, limit=_MOST_BYTES), ",;\t|"
+    found = []
+    for separator in separators:
+        rows = _rows(text, separator, path)
+        for at, (_, header) in enumerate(rows[:_MOST_TITLES]):
+            if any(map(is_heading, header)):
+                found.append((header, rows[at + 1 :], separator))
+    if not found:
+        return None
+    header, rows, separator = max(found, key=lambda one: sum(map(bool, one[0])))
+    columns = [cells.split_unit(cell) for cell in header]
+    if rows and _is_row_of_units(rows[0][1], header, is_heading):
+        units = rows.pop(0)[1] + [""] * len(columns)
+        columns = [(name, own or units[at].strip("()[]")) for at, (name, own) in enumerate(columns)]
+    return Sheet(columns, rows, separator == ";")
+
+
+def _is_row_of_units(row: list[str], header: list[str], is_heading: Callable[[str], bool]) -> bool:
+    names = [cell for cell, heading in zip(row, header, strict=False) if is_heading(heading)]
+    unnamed = not any(name.strip("()[]-") for name in names)
+    return unnamed and not any(map(cells.is_numeric, row)) and any(map(cells.is_unit, row))

@@ -19,6 +19,7 @@ SIZES = ("diameter", "inner_diameter", "width", "thickness", "gauge_length")
 _NAME_COLUMNS = ("name", "specimen", "specimen name", "specimen id", "sample", "id", "no", "#")
 _UNFIT = re.compile(r'[<>:"/\\|?*]|^\.|\.$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.IGNORECASE)
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
+_SUMS = ("total", "sum", "mean", "average")
 _LONGEST_NAME = 60
 
 
@@ -76,28 +77,37 @@ class ListedSpecimen(Section):
         return self.model_dump(mode="json", include={*SIZES}, exclude_none=True)
 
 
-def _cell(key: str, text: str, unit: str) -> Any:
+def _cell(key: str, text: str, unit: str, *, decimal_comma: bool) -> Any:
     if key == "invalid":
         if text.casefold() not in _YES + _NO:
             raise KeyProblem(key, f'"{text}" is neither yes nor no')
         return text.casefold() in _YES
-    has_unit = not re.fullmatch(r"[-+\d.,eE ]+", text)
-    if key in (*SIZES, "level") and not (unit or has_unit):
-        raise KeyProblem(key, f'has no unit; head the column as "{key} (mm)", with its own unit')
-    return f"{text} {unit}" if unit and not has_unit else text
+    if key == "name" and text.casefold().rstrip(":") in _SUMS:
+        raise KeyProblem(key, f'"{text}" looks like a sum and not a specimen; remove this row')
+    is_bare = re.fullmatch(r"[-+\d.,eE ]+", text) is not None
+    if key in (*SIZES, "level"):
+        if is_bare and not unit:
+            raise KeyProblem(key, "has no unit; put it in the heading, as in diameter (mm)")
+        if key == "level" and decimal_comma and re.match(r"[1-9]\d{0,2}\.\d{3}(?![\d,])", text):
+            raise KeyProblem(key, f'"{text}" is ambiguous; write it without a mark of thousands')
+        unit = {"MM": "mm", "MPA": "MPa"}.get(unit.upper(), unit)
+    return f"{text} {unit}" if unit and is_bare and key != "name" else text
+
+
+def _plain(label: str) -> str:
+    return re.sub(r"[\s_]+", " ", label).casefold().rstrip(".")
 
 
 def read_specimens(path: Path) -> list[ListedSpecimen]:
     """A specimen for each row of a table, whose columns are named as the keys are."""
     from lab.series.sheet import read_sheet
 
-    header, rows = read_sheet(path)
-    labels = [re.fullmatch(r"(.*?)\s*(?:[(\[](.*)[)\]])?", cell, re.DOTALL) for cell in header]
-    columns = [(found[1], found[2] or "") if found else ("", "") for found in labels]
-    plain = [re.sub(r"[\s_]+", " ", label).casefold().rstrip(".") for label, _ in columns]
-    names = next((plain.index(word) for word in _NAME_COLUMNS if word in plain), None)
-    if names is None:
-        raise InputError(f'{path} has no column "name"; head the column of the names so')
+    sheet = read_sheet(path, lambda cell: _plain(cell) in _NAME_COLUMNS)
+    if sheet is None:
+        raise InputError(f'{path} has no column "name"; list the specimens under that heading')
+    columns, rows, commas = sheet
+    plain = [_plain(label) for label, _ in columns]
+    names = next(plain.index(word) for word in _NAME_COLUMNS if word in plain)
     known = {*ListedSpecimen.model_fields, *Record.model_fields} - {"record"}
     keys = [
         word.replace(" ", "_") if word.replace(" ", "_") in known else label
@@ -112,7 +122,11 @@ def read_specimens(path: Path) -> list[ListedSpecimen]:
             if any(text and not (at < len(keys) and keys[at]) for at, text in enumerate(cells)):
                 raise KeyProblem((), "a cell has no heading; check the separators and the header")
             filled = zip(keys, cells, columns, strict=False)
-            row = {key: _cell(key, text, unit) for key, text, (_, unit) in filled if text}
+            row = {
+                key: _cell(key, text, unit, decimal_comma=commas)
+                for key, text, (_, unit) in filled
+                if text
+            }
             specimens.append(ListedSpecimen.read(row))
         except KeyProblem as problem:
             where = f"{key_text(problem.key)}: " if problem.key else ""

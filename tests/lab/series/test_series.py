@@ -111,7 +111,7 @@ def test_another_series_in_the_folder_is_refused(write):
         "name,diameter (mm),batch,invalid\n007,6.02,47,\nS2,,,yes\n",
         "\ufeffSpecimen;Diameter [mm];Batch;Invalid\r\n007;6,02;47;no\r\nS2;;;x\r\n;;;\r\n",
         "name\tdiameter\tbatch\tinvalid\n\tmm\t\t\n007\t6.02\t47\nS2\t\t\tTRUE",
-        "id,diameter,batch,invalid\n007,0.602 cm,47\nS2,,,yes",
+        "Bars, lot 47\n\nid,diameter,batch,invalid\n007,0.602 cm,47\nS2,,,yes",
         [
             ["name", "diameter (mm)", "batch", "invalid"],
             ["007", 6.02, 47],
@@ -157,6 +157,8 @@ def test_specimens_from_a_table(write, tmp_path, table):
         (HEAD + 'specimens = "t.csv"\n' + STAIRS, "name,diameter (mm)\nA,6,02", "no heading"),
         (HEAD + 'specimens = "t.csv"\n' + STAIRS, "name,diameter (mm)\n,6", "name: missing"),
         (HEAD + 'specimens = "t.csv"\n' + STAIRS, "S1\nS2", 'no column "name"'),
+        (HEAD + 'specimens = "t.csv"\n' + STAIRS, "name\nS1\nTotal", "line 3: name: "),
+        (HEAD + 'specimens = "t.csv"', "name;level (N)\nS1;1.200", "ambiguous"),
     ],
 )
 def test_a_bad_series_gets_one_message_and_nothing_is_written(
