@@ -19,6 +19,7 @@ _STYLES: dict[str, dict[str, object]] = {
     "run-outs": {"linestyle": "", "marker": ">", "markersize": 6.5, "markerfacecolor": "none"},
 }
 _LEAST_SPAN = 1.3  # of a logarithmic axis, or tests at one level would look far apart
+_LEAST_SPAN_ACROSS = 5.0  # lives scatter more than stresses
 _MESH = {"linewidth": 0.2}
 _MARKS = ("black", "tab:orange", "magenta", "limegreen", "cyan", "red")  # clear on any colour map
 
@@ -35,6 +36,9 @@ def draw_plot(axes: Axes, plot: Plot, *, simulated: bool = False) -> None:
             named.append((line, curve.label))
     if plot.log_x:
         axes.set_xscale("log")
+        low, high = axes.get_xlim()
+        if (short := _LEAST_SPAN_ACROSS * low / high) > 1:
+            axes.set_xlim(low / short**0.5, high * short**0.5)
     if plot.log_y:
         axes.set_yscale("log")
         low, high = axes.get_ylim()

@@ -82,7 +82,7 @@ def _alarms(session: Session) -> Table:
     rest = len(session.alarms) - sum(map(len, kept))
     note = f"Not shown: {count_text(rest, 'alarm')}, none graver. biaxlab replay lists them all."
     header = ("Time", "After cycle", "Level", "Source", "Message")
-    title = "" if session.started.source else "Alarms"
+    title = "" if session.started.source else "Alarms and messages"
     return Table(title, header, rows, (2, 3, 4), note if rest else "")
 
 
