@@ -165,8 +165,8 @@ def _further_table(session: Session, traces: Mapping[str, Trace]) -> list[Part]:
     held, rows = session.info()["channels"], []
     for name, ((times, _, _), _) in traces.items():
         if name not in UNITS and len(times) and not session.started.source:
-            ends = [session.samples(name, at - 1, at + 1)[1] for at in (times[0], session.duration)]
-            first, last = (np.median(v) if len(v) else None for v in ends)
+            early, late = (session.samples(name, at - 1, at + 1)[1] for at in (0, session.duration))
+            first, last = early[0] if len(early) else None, late[-1] if len(late) else None
             values = first, last, held[name]["min"], held[name]["max"]
             rows.append(Row([name, session.channels[name], *map(show, values)]))
     header = ("Channel", "Unit", "At the start", "At the end", "Lowest", "Highest")
