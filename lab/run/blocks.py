@@ -11,7 +11,7 @@ from lab.events import BlockStarted
 from lab.program.steps import Condition, Cycling, History, Hold, Lap, Level, Ramp, Step, describe
 from lab.run.captures import Captures
 from lab.run.context import Replan, RunContext
-from lab.run.failure import FailureRules, measure
+from lab.run.failure import FailureRules, Precedents, measure
 from lab.run.halt import stopped
 from lab.run.loading import Judge, Peaks, distance
 from lab.run.returning import go_back, note_levels, note_stop
@@ -34,7 +34,7 @@ class BlockRunner:
         self._unloaded_by_stop = resumed
         self._went_on = False  # whether the present step had been begun before
         self._playing = False  # cycles, at their own speed
-        self._suspects: set[str] = set()
+        self._precedents = Precedents()
         self._lap: WalkedCycle | None = None
         self._lap_loading: list[str] = []
         if captures:
@@ -137,7 +137,13 @@ class BlockRunner:
         context, progress, guard = self._context, self._progress, self._guard
         moving = {axis: wave.mode for axis, wave in step.waves.items() if wave.moves}
         tapered = any(wave.end_amplitude is not None for wave in step.waves.values())
-        judge = self._judge(_loading(step), moving, step.cycles if tapered else None, step.until)
+        judge = self._judge(
+            _loading(step),
+            moving,
+            step.cycles if tapered else None,
+            step.until,
+            from_anywhere=False,
+        )
         before = progress.cycles - progress.block_cycles
         guard.keep = partial(self._keeps_samples, step, before)
         means = {axis: Level(wave.mode, wave.mean) for axis, wave in step.waves.items()}
@@ -236,10 +242,17 @@ class BlockRunner:
         moving: Mapping[Axis, Mode],
         varying: int | None,
         until: Sequence[Condition],
+        *,
+        from_anywhere: bool = True,
     ) -> Judge:
         guard, key = self._guard, f"{zlib.crc32(loading.encode()):08x}"
         rules = FailureRules(
-            self._context, moving, key=key, varying=varying, suspects=self._suspects
+            self._context,
+            moving,
+            key=key,
+            varying=varying,
+            from_anywhere=from_anywhere,
+            precedents=self._precedents,
         )
 
         def judge(peaks: Peaks, cycles: int) -> bool:

@@ -6,6 +6,7 @@ repeat, and a cycle of a taper or a history with the same cycle of an earlier re
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from lab.channels import CHANNELS, UNITS, Axis, Mode
 from lab.program.steps import Condition
@@ -37,11 +38,19 @@ def measure(condition: Condition, peaks: Peaks) -> float | None:
     return next((figure for figure in figures if condition.met_by(figure)), None)
 
 
+@dataclass
+class Precedents:
+    """What the judging of earlier cycles, of any loading, leaves for the next."""
+
+    suspects: set[str] = field(default_factory=set)  # rules and loadings with one verdict against
+    latest: str = ""  # the loading that was judged last
+
+
 class FailureRules:
     """Judges one pass of one loading, whose `key` is the same for each repeat.
 
     `moving` are its axes that move. `varying` is its number of cycles if they differ from one
-    another. `suspects` lasts for the whole run, and names the loadings with a verdict against them.
+    another. A cycle `from_anywhere` begins wherever the loading before it left the axes.
     """
 
     def __init__(
@@ -51,14 +60,18 @@ class FailureRules:
         *,
         key: str,
         varying: int | None,
-        suspects: set[str],
+        from_anywhere: bool,
+        precedents: Precedents,
     ) -> None:
         self._context = context
         self._guard = context.guard
         self._moving = moving
         self._key = key
         self._stride = varying and math.ceil(varying / _STATIONS)
-        self._suspects = suspects
+        self._from_anywhere = from_anywhere
+        self._precedents = precedents
+        self._suspects = precedents.suspects
+        self._goes_on = precedents.latest == key and not varying
         self._visited: set[str] = set()
         self._sighted, self._blind_reports = context.guard.now(), 0
 
@@ -74,6 +87,7 @@ class FailureRules:
             "condition": self._condition(peaks),
             "change": self._change(figures, cycles),
         }
+        self._precedents.latest = self._key
         for kind, (judged, verdict) in found.items():
             marks = {f"{kind} {self._key}", f"{kind} {_LATEST}"}
             if verdict and marks & self._suspects:
@@ -129,12 +143,16 @@ class FailureRules:
             if progress.block_cycles % self._stride:
                 return None
             key = f"{key}:{progress.block_cycles}"
+        entering = self._from_anywhere and self._precedents.latest != self._key
+        if entering:
+            key = f"{key} after {self._precedents.latest}"
         levels = progress.settled
         if key not in levels and len(levels) >= _REMEMBERED:
             levels.popitem()  # the newest, so that the others are still there when they come again
         settled = levels.setdefault(key, {"cycles": 0})
         settling = self._context.rules.settling_cycles
-        if key not in self._visited and settled.get("until", 0) >= settling and len(settled) > 2:
+        returning = key not in self._visited and not self._goes_on
+        if returning and settled.get("until", 0) >= settling and len(settled) > 2:
             # A short level has settled once the test has: its own cycles may take all the life.
             settled["cycles"] = max(settled["cycles"], settling)
         self._visited.add(key)

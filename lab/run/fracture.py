@@ -24,8 +24,11 @@ _LEAST_TRAVEL: dict[Axis, float] = {"axial": 0.004, "torsion": 0.015}  # well ab
 _TAKE_UP = 6  # times as far, for a specimen that has yet to carry anything
 _SPELL = 0.6  # s without load, from which a specimen is looked at more closely
 _LOOK_BACK = 2.0  # s
+_GROUP = 16  # dense readings
 _STEADY = 0.3  # s of load before it vanished
 _STIFFEST = 400e3  # MPa, for a material that gives no modulus
+_SOFTEST = 50  # times less stiff than its gauge length that a specimen in its frame may be
+_NO_SPECIMEN = "Is a specimen in the grips?"
 
 
 class AxisHistory:
@@ -158,27 +161,48 @@ class FractureDetector:
             return
         for axis in guard.loader.scales:
             side, names = self.axes[axis], CHANNELS[axis]
-            if not side.has_carried or names["position"] not in guard.traces:
+            if names["position"] not in guard.traces:
                 continue
-            loads = guard.traces[names["load"]].since(start)
-            travel = guard.traces[names["position"]].since(start)
+            loads = self._calmed(names["load"], start)
+            travel = self._calmed(names["position"], start)
             if min(len(loads), len(travel)) < 3:
                 continue
-            if self._travels_unloaded(side, start):
+            if not side.has_carried:
+                self._check_gripped(side, loads, travel)
+            elif self._travels_unloaded(side, start):
                 self._declare(f"{names['position']} moved on with no {names['load']}")
             elif guard.loader.mode(axis) != "load" and self._load_vanished(side, travel):
                 self._declare(f"{names['load']} fell away while {names['position']} stayed")
 
+    def _calmed(self, channel: str, start: float, stop: float = math.inf) -> Array:
+        """The readings. Dense ones are averaged, or the noise of so many would seem motion."""
+        values = self._guard.traces[channel].since(start, stop)
+        if not self._guard.loader.sampler.dense:
+            return values
+        return values[len(values) % _GROUP :].reshape(-1, _GROUP).mean(axis=1)
+
+    def _check_gripped(self, side: AxisHistory, loads: Array, travel: Array) -> None:
+        """Cycles of position that raise no load at all: nothing has been there to break."""
+        guard, names = self._guard, CHANNELS[side.axis]
+        cycling = guard.activity in ("lead-in", "cycling") and not guard.halts
+        if cycling and not any(other.has_carried for other in self.axes.values()):
+            expected = float(np.ptp(travel)) * side.stiffest / _SOFTEST
+            plain = len(loads) > 12 and np.ptp(travel) > 3 * _LEAST_TRAVEL[side.axis]
+            if plain and 5 * side.noise < expected < math.inf and np.ptp(loads) < side.noise:
+                reason = f"The {names['position']} cycles with no {names['load']}. {_NO_SPECIMEN}"
+                guard.halt(stopped("control", reason, Urgency.HOLD_POSITION))
+
     def _travels_unloaded(self, side: AxisHistory, start: float) -> bool:
         traces, names = self._guard.traces, CHANNELS[side.axis]
-        times, loads = traces[names["load"]].between(start)
+        times, _ = traces[names["load"]].between(start)
         # Only travel between the first and the last reading of load is known to be unloaded.
-        travel = traces[names["position"]].since(times[0], times[-1])
+        travel = self._calmed(names["position"], times[0], times[-1])
+        loads = self._calmed(names["load"], start)
         if len(travel) < 3 or len(loads) < 6:
             return False
         ranked = np.sort(travel)
         # One reading alone may have caught a brief cycle that those of load missed.
-        moved = float(max(ranked[-2] - ranked[1], 0.0))
+        moved = float(ranked[-2] - ranked[1]) - 2 * traces[names["position"]].noise
         return moved > _LEAST_TRAVEL[side.axis] and side.has_collapsed(float(np.ptp(loads)), moved)
 
     def _load_vanished(self, side: AxisHistory, travel: Array) -> bool:
@@ -187,7 +211,7 @@ class FractureDetector:
         if start < max(self._zeroed_at, guard.now() - _LOOK_BACK) or guard.has_gap(start, stop + 1):
             return False
         loads = guard.traces[names["load"]].since(start, stop)
-        before = guard.traces[names["position"]].since(start, stop)
+        before = self._calmed(names["position"], start, stop)
         if min(len(loads), len(before)) < 2:
             return False
         # The last may have been taken as the load fell.
@@ -220,7 +244,7 @@ class FractureDetector:
         evidence = f"{names['position']} moved on with no {names['load']}"
         if carried:
             self._declare(evidence)
-        reason = f"The {evidence}. Is a specimen in the grips?"
+        reason = f"The {evidence}. {_NO_SPECIMEN}"
         guard.halt(stopped("control", reason, Urgency.HOLD_POSITION))
 
     def _declare(self, evidence: str) -> None:

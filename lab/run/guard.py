@@ -191,7 +191,7 @@ class Guard:
         if channel != LOCAL_STRAIN:
             self._note_reading(time, time)
         if not trace.low < value < trace.high:
-            self._judge(channel, value)
+            self.judge(channel, value)
         self.fracture.see(channel, value)
 
     def see_batch(self, times: Array, channels: Mapping[str, Array]) -> None:
@@ -207,9 +207,9 @@ class Guard:
         for channel, values in channels.items():
             trace = self.traces[channel]
             if trace.low > -math.inf and (least := float(values.min())) <= trace.low:
-                self._judge(channel, least)
+                self.judge(channel, least)
             if trace.high < math.inf and (most := float(values.max())) >= trace.high:
-                self._judge(channel, most)
+                self.judge(channel, most)
         self.fracture.see_batch(channels)
 
     def report_gaps(self) -> None:
@@ -222,6 +222,16 @@ class Guard:
                 "Cycles in that time are counted, and have no peaks."
             )
             self.alarm("warning", "gap", message)
+
+    def note_lost_time(self, seconds: float) -> None:
+        """Record a gap that the computer's clock slept through, but the machine's count shows."""
+        now = self.now()
+        self._emit(Gap(time=now, start=now - seconds, end=now))
+        message = (
+            f"The computer's clock stood still for about {seconds:.0f} s while the machine ran on "
+            "unguarded. Cycles in that time are counted, and have no peaks."
+        )
+        self.alarm("warning", "gap", message)
 
     def has_gap(self, start: float, stop: float) -> bool:
         """Whether the readings broke off at some time between these two."""
@@ -240,7 +250,10 @@ class Guard:
                 else:
                     self.act_on_requests()
                     asked, value = self.now(), sampler.read(channel)
-                    self.see(channel, (asked + self.now()) / 2, value, self.now() - asked)
+                    if (taken := self.now() - asked) < GAP / 4:
+                        self.see(channel, asked + taken / 2, value, taken)
+                    else:
+                        give_up += taken
             if len(values):
                 means[channel] = float(np.mean(values))
         if len(local := self.traces[LOCAL_STRAIN].since(since)):
@@ -299,7 +312,8 @@ class Guard:
             self._gaps = [*self._gaps[-63:], (before, first)]
             self._unreported.append((before, first))
 
-    def _judge(self, channel: str, value: float) -> None:
+    def judge(self, channel: str, value: float) -> None:
+        """Hold a reading against the limits and conditions, without recording it."""
         self._check_limit(channel, value)
         for rule in self._thresholds.failures():
             if rule.channel == channel and rule.met_by(value):

@@ -46,6 +46,13 @@ class Sampler(Protocol):
         """What is subtracted at present, for each channel that a test zeroes: never a load."""
 
 
+class DenseSampler(Sampler, Protocol):
+    """What a sampler offers besides, for as long as it is `dense`."""
+
+    def measure(self, start: float, stop: float) -> Peaks:
+        """The peaks of the one cycle between these times."""
+
+
 class Loader(Protocol):
     """Moves the axes. It waits only in `Guard.wait`, so any call may end in a `Halt`.
 

@@ -77,6 +77,8 @@ def summarise(
         if channel in readings and abs(readings[channel]) > _LOADED * capacity[channel]
     ]
     rows.append(("Load", f"{' and '.join(loads) or 'none'} on the specimen now"))
+    if tare := rig.tare.describe():
+        rows.append(("Tare", tare))
     warnings = list(notes)
     if loads:
         warnings.append(f"The specimen carries {' and '.join(loads)}. It is first unloaded.")

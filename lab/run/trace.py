@@ -88,6 +88,13 @@ class Trace:
                 return times[prompt], values[prompt]
         return times, values
 
+    def jitter(self, start: float, stop: float) -> float:
+        """The doubt, in s rms, of the times of the readings between two times."""
+        trips = np.sort(self._trips[self._span(start, stop)])
+        # A reading's time is off by half the difference of two ways, whose sum is the round trip.
+        spread = trips[len(trips) * 5 // 6] - trips[len(trips) // 6] if len(trips) else 0.0
+        return math.hypot(0.0003, spread / 3.5)
+
     def learn_noise(self, since: float) -> None:
         """Refine `noise` from the readings since a time, which were taken at rest."""
         steps = np.diff(self.since(since))

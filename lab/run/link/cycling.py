@@ -1,27 +1,43 @@
 """One unbroken run of the generators within a block: lead-in, counted cycles, and the stop."""
 
 import math
-from contextlib import suppress
+from dataclasses import replace
+from itertools import groupby, pairwise
+from typing import cast
 
 from drivers.instron.axis import START_WAIT
-from lab.channels import CHANNELS, LOCAL_STRAIN, Axis
+from lab.channels import CHANNELS, Axis
+from lab.program.lead_in import SHARE, SLOWED_TO, is_slowed
 from lab.program.steps import Cycling
 from lab.run.context import RunContext
 from lab.run.halt import Urgency, stopped
-from lab.run.link.drive import AxisGenerator
-from lab.run.link.folding import Response
+from lab.run.link.folding import start_overshoot
 from lab.run.link.generators import Generators
-from lab.run.link.lead_in import SHARES, Cut, LeadIn, armed_ahead, probing_amplitude
+from lab.run.link.lead_in import Cut, LeadIn, armed_ahead, probing_amplitude
+from lab.run.link.peaks import PeakEstimator
 from lab.run.link.regulator import Regulator
-from lab.run.loading import Judge, Peaks
+from lab.run.link.sampler import LinkSampler
+from lab.run.link.steering import Steering
+from lab.run.loading import DenseSampler, Judge, Peaks
 from lab.run.waves import taper_share
 
-_TICK = 0.5  # s between readings of the counter
+_TICK = 0.4  # s between readings of the counter
 _FIRST_REPORT = 0.7  # s of cycles, before which there are too few readings to fold
 _SLOW = 0.2  # Hz, below which the servo's lag does not matter
 _SLOW_TOGETHER = 0.1  # Hz, below which a late start of one axis does not either
-_DENSE = 100  # readings in a cycle, from which its peaks are read directly
+_AFTERWARDS = 0.25  # s of readings after a cycle, before it is recorded
+_OVERSHOOT = 0.02  # of a first peak, up to which a block may start at its full amplitude
+_TRIMMED_WITHIN = 30.0  # s
 _ENOUGH = 48  # readings in a cycle, from which it is fitted alone
+
+
+def _slowed(step: Cycling) -> Cycling:
+    """A block of a cycle or two, such as an overload: slow enough to be exact with no lead-in."""
+    scale = SLOWED_TO / step.frequency
+    waves = {
+        axis: replace(wave, frequency=wave.frequency * scale) for axis, wave in step.waves.items()
+    }
+    return replace(step, waves=waves, frequency=SLOWED_TO, lead_in=False)
 
 
 class CyclingRun:
@@ -38,39 +54,62 @@ class CyclingRun:
         self._context = context
         self._guard = context.guard
         self._gains = gains
-        self._step = step
+        self._step = step = _slowed(step) if is_slowed(step, context.rig.file.frame) else step
+        self._frequency = step.frequency
         self._cycles = cycles
         self._judge = judge
         self._generators = Generators(context, step)
         self._regulator = Regulator(context, self._generators)
         self._done_before = context.progress.block_cycles
+        self._estimator = PeakEstimator(context.guard, self._generators.drives)
+        second = self._generators.drives[-1]
+        self._wait_after = _AFTERWARDS + (second.delay if second.ratio >= 1 else 0.0)
         self._reported = 0
+        self._last_edge = context.guard.now()
+        self._halted = math.inf  # when a halt came
+        self._led_in = False
         self._over = False
         self._tapered = any(d.wave.end_amplitude is not None for d in self._generators.drives)
         self._ahead = max(2, math.ceil(context.rig.file.unattended * step.frequency))
 
     def run(self) -> None:
         """Returns with the generators at rest. After a Halt, call `finish` and `close`."""
-        generators, drives = self._generators, self._generators.drives
+        generators, guard = self._generators, self._guard
+        try:
+            started = self._start_and_count()
+        except Cut:
+            started = True
+        except BaseException:
+            self._halted = guard.now()
+            raise
+        if not started:
+            for drive in generators.drives:
+                drive.driver.restore_ramps()
+            return
+        if not generators.finish_cycle():
+            guard.halt(stopped("fault", "A generator did not stop.", Urgency.UNLOAD))
+        guard.check_hydraulics()
+        self.close()
+
+    def _start_and_count(self) -> bool:
+        generators, drives, guard = self._generators, self._generators.drives, self._guard
         targets = self._targets(0)
         cycles = min(self._cycles or self._ahead, self._ahead)
-        with suppress(Cut):
-            if self._gains_known():
-                amplitudes = [t / drive.gain for t, drive in zip(targets, drives, strict=True)]
-                generators.start(amplitudes, cycles, lead_in=False)
-            else:
-                small = [
-                    SHARES[0] * probing_amplitude(*p) for p in zip(drives, targets, strict=True)
-                ]
-                generators.start(small, armed_ahead(generators), lead_in=True)
-                self._guard.announce("lead-in")
-                LeadIn(self._context, generators, targets).run(cycles)
-            self._guard.announce("cycling")
-            self._count()
-        if not generators.finish_cycle():
-            self._guard.halt(stopped("fault", "A generator did not stop.", Urgency.UNLOAD))
-        self._guard.check_hydraulics()
-        self.close()
+        if commands := self._first_commands(targets):
+            if not generators.start(commands, cycles, lead_in=False):
+                return False
+        else:
+            small = [SHARE * probing_amplitude(*p) for p in zip(drives, targets, strict=True)]
+            guard.announce("lead-in")
+            if not generators.start(small, armed_ahead(generators), lead_in=True):
+                return False
+            LeadIn(self._context, generators, targets).run(cycles)
+            self._led_in = True
+        guard.announce("cycling")
+        if isinstance(sampler := guard.loader.sampler, LinkSampler):
+            sampler.steer = Steering(guard, drives, self._estimator.unfitted)
+        self._count()
+        return True
 
     def finish(self) -> bool:
         """End the cycle if that is quick. Returns whether the generators are then at rest."""
@@ -91,22 +130,29 @@ class CyclingRun:
         for drive in generators.drives:
             if drive.driver.quarters() % 2 or self._guard.halts:
                 context.loader.levels.pop(drive.actuator.axis, None)  # it stopped off its mean
-            if drive.fit and drive.is_sure(0.005):
+            if drive.fit and drive.is_sure(0.008):
                 self._gains[drive.tuning] = drive.fit.high
         if not self._guard.halts:
             for drive in generators.drives:
                 drive.driver.restore_ramps()
             self._pass_on(verdicts)
 
-    def _gains_known(self) -> bool:
-        """Whether the block may start at full amplitude; if so, the drives get their gains."""
+    def _first_commands(self, targets: list[float]) -> list[float] | None:
+        """The amplitudes to start with, or None if the block needs a lead-in."""
         drives, gains = self._generators.drives, self._gains
         slow = all(d.frequency <= (_SLOW_TOGETHER if drives[1:] else _SLOW) for d in drives)
-        # With a lower gain, the first cycle after a start overshoots.
-        tried = len(drives) == 1 and not self._tapered and gains.get(drives[0].tuning, 0) > 0.92
-        for drive in drives if slow or tried else ():
-            drive.gain = gains.get(drive.tuning, 1.0)
-        return slow or tried
+        overshoots = [start_overshoot(gains.get(drive.tuning, 1.0)) for drive in drives]
+        tried = len(drives) == 1 and not self._tapered and drives[0].tuning in gains
+        if self._step.lead_in and not (slow or (tried and overshoots[0] < _OVERSHOOT)):
+            return None
+        commands = []
+        for drive, target, overshoot in zip(drives, targets, overshoots, strict=True):
+            drive.gain_is_guessed = not slow and (
+                drive.tuning not in gains or overshoot > _OVERSHOOT
+            )
+            drive.gain = gains.get(drive.tuning, 1.0) * (1 + overshoot * drive.gain_is_guessed)
+            commands.append(min(target / drive.gain, drive.full_scale))
+        return commands
 
     def _targets(self, cycles_done: float) -> list[float]:
         share = taper_share(self._step, self._done_before + cycles_done)
@@ -121,14 +167,11 @@ class CyclingRun:
         group = math.ceil(0.25 * len(generators.drives) * self._step.frequency)
         targets = self._targets(0)
         next_change = first + 1 if self._tapered else math.inf
-        first_report = first + math.floor(_FIRST_REPORT * self._step.frequency) + 1
-
         cut_short = self._context.cut_short
 
         guard.needed_from = generators.time_of(first)
         while not (self._over or cut_short()):
-            report = math.inf if self._reported else first_report
-            due = generators.time_of(min(next_change, generators.armed_to, report)) + 0.005
+            due = generators.time_of(min(next_change, generators.armed_to)) + 0.005
             guard.wait(min(max(due - guard.now(), 0.01), _TICK), cut_short)
             if (turn := generators.turns()) >= next_change and turn < end:
                 next_change = math.floor(turn) + group
@@ -141,6 +184,7 @@ class CyclingRun:
             self._context.count_lead_in(
                 generators.armed.lead_in_before + min(generators.count, first)
             )
+            reported = self._reported
             verdicts = self._report(generators.count - first)
             self._pass_on(verdicts)
             if (
@@ -150,7 +194,7 @@ class CyclingRun:
                 continue
             if generators.armed_to < end and generators.armed_to - turn < self._ahead / 2:
                 generators.arm_to(int(min(end, math.floor(turn) + self._ahead + 1)))
-            if verdicts:
+            if self._reported > reported:
                 self._regulator.correct(targets, may_write=not self._tapered)
 
     def _pass_on(self, verdicts: list[tuple[Peaks, int]]) -> None:
@@ -158,57 +202,80 @@ class CyclingRun:
             self._over = self._judge(peaks, cycles) or self._over
 
     def _report(self, counted: int, *, last: bool = False) -> list[tuple[Peaks, int]]:
-        """Record the cycles up to `counted`. Returns each group's peaks and size."""
-        if counted <= self._reported:
-            return []
+        """Record the cycles up to `counted`. Returns the peaks and size of each group to judge."""
         generators, guard = self._generators, self._guard
         first = generators.armed.count_from or 0
-        edges = [generators.time_of(first + n) for n in range(self._reported, counted + 1)]
-        if edges[-1] - generators.time_of(first) < _FIRST_REPORT and not last:
+        if not last:  # the readings after a cycle say whether anything changed within it
+            seen = (guard.now() - self._wait_after - generators.time_of(first)) * self._frequency
+            counted = min(counted, math.floor(seen))
+            if counted < _FIRST_REPORT * self._frequency:
+                return []
+        if counted <= self._reported:
             return []
-        responses = self._fold(edges[0], edges[-1])
+        edges = [generators.time_of(first + n) for n in range(self._reported, counted + 1)]
+        edges = [max(edge, self._last_edge) for edge in edges]
+        until = min(guard.now(), generators.time_of(first + counted) if last else math.inf)
+        until = min(until, generators.time_of(generators.armed_to))
         load = guard.traces[CHANNELS[generators.first.actuator.axis]["load"]]
         estimated = len(load.since(edges[0], edges[-1])) < _ENOUGH * (len(edges) - 1)
-        groups = [edges[n : n + 2] for n in range(len(edges) - 1)] if self._tapered else [edges]
+        estimated = estimated and not guard.loader.sampler.dense
+        found = self._peaks(edges, until, first + self._reported)
         verdicts: list[tuple[Peaks, int]] = []
-        for group in groups:
-            middle = (group[-2] + group[-1]) / 2
-            peaks = {
-                channel: response.peaks(drive.command_at(middle))
-                for channel, (drive, response) in responses.items()
-            }
-            self._context.count_cycles(
-                group, peaks, estimated=estimated, phase_deg=self._regulator.phase_deg()
-            )
-            verdicts.append((peaks, len(group) - 1))
-        self._reported, guard.needed_from = counted, edges[-1]
+        done = 0
+        # The cycles of a taper differ by design, and are judged one by one.
+        for _, alike in groupby(enumerate(found), lambda one: one[0] if self._tapered else one[1]):
+            peaks, size = found[done], len(list(alike))
+            group, done = edges[done : done + size + 1], done + size
+            phase = self._regulator.phase_deg() if peaks else math.nan
+            self._context.count_cycles(group, peaks, estimated=estimated, phase_deg=phase)
+            verdicts.append((peaks if self._is_trimmed(group[0]) else {}, size))
+            if self._tapered and not guard.halts:
+                self._reported += size
+                self._last_edge = group[-1]
+                self._pass_on([verdicts.pop()])
+        self._reported, self._last_edge = counted, edges[-1]
+        guard.needed_from = edges[-1] - 2 / self._frequency
         return verdicts
 
-    def _fold(self, start: float, stop: float) -> dict[str, tuple[AxisGenerator, Response]]:
-        generators = self._generators
-        responses: dict[str, tuple[AxisGenerator, Response]] = {}
-        by_axis = {drive.actuator.axis: drive for drive in generators.drives}
-        owners = {LOCAL_STRAIN: generators.first}
-        for axis, names in CHANNELS.items():
-            owners.update(dict.fromkeys(names.values(), by_axis.get(axis, generators.first)))
+    def _peaks(self, edges: list[float], until: float, count: int) -> list[Peaks]:
+        """Those of the cycles between `edges`, the first of which follows that `count`."""
+        generators, guard = self._generators, self._guard
+        sampler = guard.loader.sampler
         for drive in generators.drives:
-            drive.measure(start, stop)
-            if fit := drive.peak_fit:
-                responses[drive.channel] = drive, fit
-        for channel, trace in self._guard.traces.items():
-            drive = owners.get(channel, generators.first)
-            if channel == drive.channel or not len(trace):
-                continue
-            values = trace.since(start, stop)
-            command = drive.command_at((start + stop) / 2)
-            moves = channel in CHANNELS[drive.actuator.axis].values()
-            if moves and command and len(values) > _DENSE * (stop - start) * drive.frequency:
-                responses[channel] = (
-                    drive,
-                    Response(0, min(values) / command, max(values) / command),
-                )
-            elif (len(values) or channel != LOCAL_STRAIN) and (
-                fold := drive.response(trace, start, stop)
-            ):
-                responses[channel] = drive, fold
-        return responses
+            drive.measure(edges[0], until)
+        if generators.lost_time:
+            guard.note_lost_time(generators.lost_time)
+            generators.lost_time = 0.0
+        spans = list(pairwise(edges))
+        if sampler.dense:
+            delay = generators.first.delay
+            found = [
+                cast(DenseSampler, sampler).measure(start + delay, stop + delay)
+                for start, stop in spans
+            ]
+        else:
+            found = self._estimator.estimate(edges, until)
+        # After a sudden halt, nothing shows that the last cycles were like those before.
+        sudden = guard.halts and guard.halts[-1].urgency > Urgency.FINISH_CYCLE
+        doubted = self._halted - _AFTERWARDS if sudden and not sampler.dense else math.inf
+        trail = generators.drives[-1].delay if generators.drives[-1].ratio >= 1 else 0.0
+        return [
+            {}
+            if number <= generators.lost_until
+            or guard.has_gap(start, stop + trail)
+            or stop + trail > doubted
+            else peaks
+            for number, ((start, stop), peaks) in enumerate(
+                zip(spans, found, strict=True), count + 1
+            )
+        ]
+
+    def _is_trimmed(self, time: float) -> bool:
+        """With no lead-in the first cycles fall short, which says nothing of the specimen."""
+        return self._led_in or all(
+            not drive.fit
+            or drive.wave.end_amplitude is not None
+            or drive.fit.high * drive.command_at(time + drive.delay) > 0.97 * drive.wave.amplitude
+            or time > drive.time_of(0) + _TRIMMED_WITHIN
+            for drive in self._generators.drives
+        )

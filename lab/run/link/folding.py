@@ -1,4 +1,4 @@
-"""Peaks and phase from sparse readings, by folding several cycles on the known period.
+"""The servo's gain and phase from sparse readings, by folding several cycles on the known period.
 
 Phases are in cycles of the generator. `commands` is the amplitude commanded at each reading, so
 that readings taken at different amplitudes serve one fit.
@@ -13,24 +13,18 @@ from lab.program.steps import Shape
 from lab.run.trace import Array
 
 _SERVO_LAGS = np.geomspace(0.001, 0.04, 9)  # s, where the search begins
+_USUAL_LAG = 0.008  # s
 
 
 @dataclass(frozen=True)
-class Response:
-    """A channel runs from `centre + command * low` to `centre + command * high`."""
+class Following:
+    """How the controlled channel follows. `high` is the gain, `doubt` its relative standard error.
+
+    A triangle or a square comes `shift` cycles late, rounded by a lag of `rounding` cycles.
+    """
 
     centre: float
-    low: float
     high: float
-
-    def peaks(self, command: float) -> tuple[float, float]:
-        return self.centre + command * self.low, self.centre + command * self.high
-
-
-@dataclass(frozen=True)
-class Following(Response):
-    """The controlled channel. `high` is the servo's gain; `doubt` its relative standard error."""
-
     lag: float  # of the fundamental, in cycles
     doubt: float
     readings: int
@@ -38,10 +32,38 @@ class Following(Response):
     shift: float = 0.0
     rounding: float = 0.0
 
+    @property
+    def turning(self) -> float:
+        """The phase of the peak."""
+        if self.shape == "sine":
+            return 0.25 + self.lag
+        if self.shape == "square":  # the end of its level, short of the edge
+            return 0.5 + self.shift - max(0.3 * self.rounding, 0.02)
+        return 0.25 + self.shift + (1 - _rounded_peak("triangle", self.rounding)) / 4
+
+    def at(self, phases: Array) -> Array:
+        """A triangle or square at these phases, scaled to run from -1 to 1."""
+        rounded = _rounded(self.shape, phases - self.shift, np.float64(self.rounding))
+        return rounded / _rounded_peak(self.shape, self.rounding)
+
+
+def usual_following(shape: Shape, frequency: float) -> Following:
+    """What to expect, at that frequency in Hz, of a servo that has not been measured."""
+    rounding = _USUAL_LAG * frequency
+    lag = math.atan(2 * math.pi * rounding) / (2 * math.pi)
+    return Following(0.0, 1.0, lag, math.inf, 0, shape, 0.0, rounding)
+
+
+def start_overshoot(gain: float) -> float:
+    """The share by which a first peak passes the rest, where a first-order lag gives that gain."""
+    angle = math.acos(min(max(gain, 0.1), 0.999))
+    return math.sin(angle) * math.exp(-(math.pi / 2 + angle) / math.tan(angle))
+
 
 def fold_controlled(
     phases: Array, values: Array, commands: Array, shape: Shape, frequency: float
 ) -> Following:
+    """Fit the readings of a controlled channel, each (n,), to a wave of that frequency in Hz."""
     (centre, cosine, sine), squares = _solve(_basis(_harmonics(phases, 1), commands), values)
     lag = math.atan2(-cosine, sine) / (2 * math.pi)
     gain = peak = math.hypot(cosine, sine)
@@ -54,40 +76,7 @@ def fold_controlled(
         peak = gain * _rounded_peak(shape, rounding)
     signal = max(gain * gain * float(commands @ commands), 1e-300)
     doubt = math.sqrt(2 * squares / max(len(values) - 4, 1) / signal)
-    return Following(centre, -peak, peak, lag, doubt, len(values), shape, shift, rounding)
-
-
-def fold_response(
-    phases: Array, values: Array, commands: Array, leader: Following | None
-) -> Response:
-    """A channel that answers the controlled one.
-
-    An elastic answer has the controlled channel's shape, and a fit of that beats the noise. A
-    plastic one has not, and a fit would overshoot: there the outermost readings are taken.
-    """
-    count = len(values)
-    terms, plain, height = _harmonics(phases, 3), 3, 1.0
-    if leader and leader.shape != "sine":
-        shape = _rounded(leader.shape, phases - leader.shift, np.float64(leader.rounding))
-        terms, plain = np.column_stack([shape, terms]), 2
-        height = _rounded_peak(leader.shape, leader.rounding)
-    basis = _basis(terms, commands)
-    (centre, *weights), squares = _solve(basis[:, :plain], values)
-    amplitude = height * math.hypot(*weights)
-    usable = commands > 0.5 * commands.max()  # noise over a taper's smallest cycles is no swing
-    swings = (values[usable] - centre) / commands[usable]
-    if not len(swings):
-        return Response(centre, 0.0, 0.0)
-    if count < 5 * basis.shape[1]:
-        # So few may all miss the peak, so they only bound a fit that is not close to them.
-        if squares / (count - plain) > 0.003 * values.var():
-            low, high = np.clip([swings.min(), swings.max()], -amplitude, amplitude).tolist()
-            return Response(centre, low, high)
-    else:
-        left, spare = _solve(basis, values)[1], count - basis.shape[1]
-        if (squares - left) / (basis.shape[1] - plain) > 8 * left / spare:
-            return Response(centre, float(swings.min()), float(swings.max()))
-    return Response(centre, -amplitude, amplitude)
+    return Following(centre, peak, lag, doubt, len(values), shape, shift, rounding)
 
 
 def _harmonics(phases: Array, orders: int) -> Array:

@@ -5,15 +5,18 @@ import math
 from drivers.instron.axis import START_WAIT
 from lab.program.steps import Cycling
 from lab.run.context import RunContext
+from lab.run.guard import GAP
 from lab.run.halt import Urgency, stopped
 from lab.run.link.drive import AxisGenerator
 from lab.run.progress import Armed, ArmedAxis
 from lab.run.waves import in_order
 
-LONGEST_FINISH = 3.0  # s; a stop does not wait for the end of a slower cycle
+LONGEST_FINISH = 1.0  # s; a stop does not wait for the end of a slower cycle
 
 
 class Generators:
+    """Those of the moving axes of `step`. `first` counts the cycles."""
+
     def __init__(self, context: RunContext, step: Cycling) -> None:
         self._context = context
         self._guard = guard = context.guard
@@ -26,13 +29,20 @@ class Generators:
         self.count = 0  # as last read
         self._slip = 0.0  # cycles by which the controller is ahead of the computer's reckoning
         self._first_lag = 0.0
+        self.lost_time = 0.0  # s that the controller ran and the computer's clock did not
+        self.lost_until = 0  # the count up to which the cycles' times are therefore not known
 
     @property
     def armed(self) -> Armed:
+        """The checkpoint's record of them."""
         assert self._context.progress.armed
         return self._context.progress.armed
 
-    def start(self, amplitudes: list[float], cycles: int, *, lead_in: bool) -> None:
+    def start(self, amplitudes: list[float], cycles: int, *, lead_in: bool) -> bool:
+        """Start at these commanded amplitudes, armed for `cycles`, which count unless `lead_in`.
+
+        Returns False, with nothing started, if the axes are wanted at rest after all.
+        """
         context, guard = self._context, self._guard
         for drive, amplitude in zip(self.drives, amplitudes, strict=True):
             drive.configure()
@@ -40,7 +50,12 @@ class Generators:
             drive.driver.set_preset(drive.quarters_for(cycles))
             drive.driver.arm()
         self.armed_to = cycles
+        rested = guard.now()
         guard.wait(START_WAIT)
+        for trace in guard.traces.values():
+            trace.learn_noise(rested)
+        if context.cut_short():
+            return False
         context.progress.armed = Armed(
             axes={
                 d.actuator.axis: ArmedAxis(d.number, d.frequency, d.ratio, [d.quarters_for(cycles)])
@@ -56,8 +71,12 @@ class Generators:
         guard.loader.sampler.favour({drive.actuator.axis: drive.wave.mode for drive in self.drives})
         for drive in self.drives:
             if drive is not self.first:
-                guard.wait_until(self.first.time_of(drive.lag / drive.ratio))
+                guard.wait_until(
+                    self.first.time_of(drive.lag / drive.ratio) - 1.5 * drive.round_trip
+                )
+            drive.rested_from = rested + START_WAIT / 2
             drive.start()
+        return True
 
     def arm_to(self, cycles: int) -> None:
         """Move the count at which the machine stops by itself."""
@@ -74,6 +93,7 @@ class Generators:
         return self.first.phase(self._guard.now()) + self._slip
 
     def time_of(self, turns: float) -> float:
+        """When the counting generator gets that far."""
         return self.first.time_of(turns - self._slip)
 
     def read_count(self) -> bool:
@@ -81,16 +101,24 @@ class Generators:
         first, origin = self.first, self._guard.origin
         quarters, exchange = first.driver.quarters(), first.driver.exchange
         self.count = quarters // 4
-        if self.count >= self.armed_to:
-            return False
         at_least = quarters / 4 - first.phase(exchange.received - origin)
+        if self.count >= self.armed_to:
+            self._keep_time(at_least, math.inf)
+            return False
         at_most = (quarters + 1) / 4 - first.phase(exchange.sent - origin)
         # The first is asked only if its count has fallen behind: the link is needed for readings.
         for drive in self.drives if at_most < self._slip else self.drives[1:]:
             if drive.driver.generator().at_rest:
                 return self._explain_rest(drive)
-        self._slip = min(max(self._slip, at_least), at_most)
+        self._keep_time(at_least, at_most)
         return True
+
+    def _keep_time(self, at_least: float, at_most: float) -> None:
+        ahead = (at_least - self._slip) / self.first.frequency
+        if ahead > GAP / 2:  # the computer has slept, and its clock with it
+            self.lost_time += ahead
+            self.lost_until = self.count + 1
+        self._slip = min(max(self._slip, at_least), at_most)
 
     def _explain_rest(self, drive: AxisGenerator) -> bool:
         """Only its counter may stop a generator. Returns whether the block is still running."""
@@ -121,8 +149,8 @@ class Generators:
         period = 1 / self.first.frequency
         # The command must reach the lagging axis when it, too, is inside that cycle.
         lag = self.drives[-1].lag / self.drives[-1].ratio % 1
-        turn = self.turns()
-        earliest, latest = lag + 0.02 / period, 1 - 0.03 / period
+        turn, writes = self.turns(), sum(2 * drive.round_trip for drive in self.drives)
+        earliest, latest = lag + 0.01 / period, 1 - (0.01 + writes) / period
         cycle = math.floor(turn) + (turn % 1 > latest)
         ends = self.time_of(min(cycle + 1, self.armed_to) + lag)
         if ends - guard.now() > LONGEST_FINISH and not however_long:
@@ -131,7 +159,8 @@ class Generators:
             guard.wait_until(self.time_of(cycle + earliest))
         for drive in reversed(self.drives):
             drive.driver.finish_cycle()
-        give_up = guard.now() + 2 + 2 * max(1 / drive.frequency for drive in self.drives)
+        slowest = max(1 / drive.frequency for drive in self.drives)
+        give_up = guard.now() + 0.5 + (2 * slowest if however_long else LONGEST_FINISH)
         for drive in self.drives:
             while not drive.driver.generator().at_rest:
                 if guard.now() > give_up:

@@ -1,7 +1,7 @@
 """Brings the generators to amplitude and phase on small cycles, which are counted apart.
 
 No command is known that locks two axes in phase, and the servo's gain falls with frequency. So
-both are measured at 30 % and 70 % of the amplitude, and the full amplitude is commanded once.
+both are measured at 30 % of the amplitude, and the full amplitude is commanded as the count begins.
 """
 
 import math
@@ -12,7 +12,6 @@ from lab.run.halt import Urgency, stopped
 from lab.run.link.drive import AxisGenerator
 from lab.run.link.generators import Generators
 
-SHARES = (0.3, 0.7)
 LEAST_GAIN, MOST_GAIN = 0.35, 1.5
 
 _LOOK_AHEAD = 12.0  # s of lead-in for which the counters are armed
@@ -38,6 +37,8 @@ class Cut(Exception):
 
 
 class LeadIn:
+    """Takes generators that run at a small amplitude to `targets`, one amplitude for each."""
+
     def __init__(self, context: RunContext, generators: Generators, targets: list[float]) -> None:
         self._context = context
         self._guard = context.guard
@@ -47,10 +48,9 @@ class LeadIn:
     def run(self, cycles: int) -> None:
         """Leave the generators at full amplitude, armed for `cycles` that count."""
         self._wait(START_WAIT)
-        self._measure(rough=True)
-        self._shift()
-        for drive, target in self._targets.items():
-            drive.aim_at(SHARES[1] * probing_amplitude(drive, target))
+        if len(self._targets) > 1:
+            self._measure(rough=True)
+            self._shift()
         for _ in range(_MOST_SHIFTS):
             self._measure(rough=False)
             if self._shift() < _PHASE_NEAR:
@@ -66,7 +66,7 @@ class LeadIn:
             self._guard.wait(min(left, 0.5))
             running = generators.read_count()
             context.count_lead_in(generators.armed.lead_in_before + generators.count)
-            if context.controls.pause or self._guard.met or not running:
+            if context.cut_short() or not running:
                 raise Cut
 
     def _keep_armed(self, busy_for: float = 0.0) -> None:
@@ -123,15 +123,37 @@ class LeadIn:
             armed.axes[drive.actuator.axis].lead_in_amplitude = (
                 drive.command_at() / drive.full_scale
             )
-        last = math.ceil(generators.turns() + 0.5 * frequency)
-        self._wait(generators.time_of(last) - 0.5 - guard.now())
+        last = math.ceil(generators.turns() + 0.7 * frequency)
+        self._wait(generators.time_of(last) - 0.7 - guard.now())
         # The count is armed first, so that no delay can add cycles at full amplitude to it.
         armed.count_from = last
-        generators.arm_to(last + cycles)
-        guard.wait(generators.time_of(last) - 0.2 - guard.now())
-        for drive, target in self._targets.items():
+        try:
+            generators.arm_to(last + cycles)
+        finally:
+            armed.count_from = None  # on the disk for a kill; a halt finds no full cycle yet
+        late = 0.0
+        for (drive, target), moment in zip(self._targets.items(), self._moments(last), strict=True):
+            drive.driver.exchange.pace()
+            guard.wait_until(moment - 2.5 * drive.round_trip)
             drive.aim_at(target)
-        reached = math.ceil(generators.turns() + 0.02 * frequency)
-        if reached > last:
-            armed.count_from = reached
-            generators.arm_to(reached + cycles)
+            late = max(late, (drive.commanded - moment) * frequency)
+        armed.count_from = last
+        if late > 0.2:
+            armed.count_from = last + math.ceil(late - 0.2)
+            generators.arm_to(armed.count_from + cycles)
+
+    def _moments(self, last: int) -> list[float]:
+        """When to raise each amplitude: as its response crosses the mean, which makes no jolt."""
+        moments = []
+        for drive in self._generators.drives:
+            begins = drive.phase(self._generators.time_of(last)) + drive.lag
+            crossing = math.floor(2 * begins + 0.3) / 2 + drive.following.lag
+            if drive.ratio < 1:  # a crossing may be many counted cycles away
+                crossing = begins - drive.lag
+            moments.append(drive.time_of(crossing))
+        first = self._generators.first
+        # One command must be read back before the next goes.
+        if moments[1:] and (early := moments[0] + 4.5 * first.round_trip - moments[1]) > 0:
+            halves = 2 * early * first.frequency
+            moments[0] -= early if halves < 0.4 else math.ceil(halves) / 2 / first.frequency
+        return moments

@@ -5,6 +5,7 @@ import math
 from lab.run.context import RunContext
 from lab.run.halt import Urgency, stopped
 from lab.run.link.drive import AxisGenerator
+from lab.run.link.folding import start_overshoot
 from lab.run.link.generators import Generators
 from lab.run.link.lead_in import LEAST_GAIN
 
@@ -23,6 +24,8 @@ def _edge_doubt(drive: AxisGenerator) -> float:
 
 
 class Regulator:
+    """Corrects running `generators` from the fits to their controlled channels."""
+
     def __init__(self, context: RunContext, generators: Generators) -> None:
         self._guard = context.guard
         self._generators = generators
@@ -48,7 +51,8 @@ class Regulator:
             if drive.fit and drive.is_sure(math.inf) and target:
                 error = drive.fit.high / drive.gain - 1
                 noise = 2.5 * drive.fit.doubt
-                if self._persists(drive, error, max(_DEAD_BAND, noise)):
+                first_look = drive.gain_is_guessed and drive.is_sure(0.01)
+                if first_look or self._persists(drive, error, max(_DEAD_BAND, noise)):
                     self._regain(drive, drive.fit.high)
                     if may_write:
                         drive.aim_at(target)
@@ -75,7 +79,12 @@ class Regulator:
     def _regain(self, drive: AxisGenerator, measured: float) -> None:
         # A square's peak is an end of a rounded edge, which is less sure than the fit's residuals.
         share = 0.5 if drive.wave.shape == "square" else 1.0
-        drive.gain += max(share * (measured - drive.gain), -_LARGEST_RISE * drive.gain)
+        if drive.gain_is_guessed and drive.fit and measured >= LEAST_GAIN:
+            # With no lead-in. Short of the whole way, as a large step overshoots.
+            doubt = 2 * drive.fit.doubt + (1 - measured) * start_overshoot(measured)
+            drive.gain, drive.gain_is_guessed = measured * (1 + doubt), False
+        else:
+            drive.gain += max(share * (measured - drive.gain), -_LARGEST_RISE * drive.gain)
         if measured < LEAST_GAIN:
             self._guard.check_hydraulics()
             reason = (

@@ -7,6 +7,8 @@ from lab.channels import CHANNELS, Axis, Mode
 from lab.rig import Actuator
 from lab.run.guard import Guard
 
+_TIMELESS = 0.25  # s of round trip, beyond which a reading has no time worth recording
+
 
 class LinkSampler:
     """Shares the link's few readings among the channels of the `actuators` that are in reach."""
@@ -36,7 +38,10 @@ class LinkSampler:
         value = actuator.read(mode)
         exchange = actuator.driver.exchange
         sent, received = exchange.sent, exchange.received
-        guard.see(channel, (sent + received) / 2 - guard.origin, value, received - sent)
+        if received - sent > _TIMELESS:
+            guard.judge(channel, value)
+        else:
+            guard.see(channel, (sent + received) / 2 - guard.origin, value, received - sent)
 
     def read(self, channel: str) -> float:
         actuator, mode = self._sources[channel]

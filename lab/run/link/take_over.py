@@ -102,9 +102,9 @@ def _count_meanwhile(context: RunContext, armed: Armed, earlier: EarlierRun) -> 
         driver = context.rig.actuators[axis].driver
         quarters[axis] = driver.quarters()
         small = record.lead_in_amplitude if progress.cycles == armed.cycles_before else None
-        if small and math.isclose(driver.amplitude(record.channel), small, rel_tol=1e-3):
+        if small and driver.has_amplitude(record.channel, small):
             armed.count_from = None  # the full amplitude was never commanded
-        if not math.isclose(driver.frequency(record.channel), record.frequency, rel_tol=2e-5):
+        if not driver.has_frequency(record.channel, record.frequency):
             message = f"The {axis} axis was left off its frequency, so its phase has drifted."
             guard.alarm("warning", "resume", message)
     lead_in, counted = armed.split(quarters)

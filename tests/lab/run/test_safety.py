@@ -264,7 +264,7 @@ def cycling(loads, cycles=900):
     [
         ('limits.position = "0.3 mm"', 'axial = { amplitude = "5 kN" }', 20),
         ('limits.axial_strain = "0.2 %"', 'axial = { amplitude = "5 kN" }', 20),
-        ("", 'axial = { amplitude = "0.04 mm" }', 5),
+        ("", 'axial = { amplitude = "0.04 mm" }', 6),
         ("", 'axial = { amplitude = "0.02 mm", end_amplitude = "0.04 mm" }', 20),
     ],
 )

@@ -1,0 +1,290 @@
+"""Each cycle's peaks from the link's sparse readings: within 3 %, or not at all.
+
+A channel that follows the servo's wave in proportion is fitted over many cycles. One that does
+not, as in a plastic cycle, is read at the wave's turning points. Failing that, its outermost
+readings serve if their neighbours show that no higher one can lie between.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from lab.channels import CHANNELS, LOCAL_STRAIN
+from lab.run.guard import Guard
+from lab.run.link.drive import AxisGenerator
+from lab.run.loading import Peaks
+from lab.run.trace import Array, Trace
+
+Pair = tuple[float, float]
+
+_WINDOWS = (96, 24, 400)  # readings to fit: the usual, after a change, and against much noise
+_FIT_ERROR = 0.008  # of the amplitude: the largest standard error of a fitted peak
+_MISFIT = 0.005  # of the amplitude, that a reading may stray from the fit for no known reason
+_AGREE = 0.015  # of the amplitude, for two readings of one peak
+_REACH = 1.3  # s over which a peak may be taken from the cycles on either side
+_SURE_TIMING = 3.0  # Hz, up to which one reading at a turning point needs no second
+
+
+class PeakEstimator:
+    """For the cycles of `drives`, the first of which counts. `unfitted` names who needs help."""
+
+    def __init__(self, guard: Guard, drives: Sequence[AxisGenerator]) -> None:
+        self._guard = guard
+        self._drives = drives
+        self._owners = {
+            channel: drive for drive in drives for channel in CHANNELS[drive.actuator.axis].values()
+        }
+        self.unfitted = {c for c, drive in self._owners.items() if c != drive.channel}
+        self._one_period = all(drive.ratio == 1 for drive in drives)
+        self._whole_ratios = all(drive.ratio % 1 == 0 for drive in drives)
+        self._proportional = self._one_period and all(
+            drive.lag % 0.5 == 0 and drive.wave.shape == drives[0].wave.shape for drive in drives
+        )
+
+    def estimate(self, edges: list[float], until: float) -> list[Peaks]:
+        """The known peaks of each cycle between `edges`, from the readings up to `until`, in s."""
+        cycles: list[dict[str, Pair]] = [{} for _ in edges[1:]]
+        controlled = [drive.channel for drive in self._drives]
+        for channel in (*controlled, *(c for c in self._guard.traces if c not in controlled)):
+            trace = self._guard.traces[channel]
+            if trace.latest_time < edges[0]:
+                continue
+            drive = self._owners.get(channel, self._drives[0])
+            moves = channel in self._owners or channel == LOCAL_STRAIN
+            pairs = self._moving(trace, drive, edges, until) if moves else self._still(trace, edges)
+            for peaks, pair in zip(cycles, pairs, strict=True):
+                # Where the servo's own doing is not known, no more is the answer to it.
+                if pair and (channel == drive.channel or drive.channel in peaks or not moves):
+                    peaks[channel] = pair
+        return list(cycles)
+
+    def _moving(
+        self, trace: Trace, drive: AxisGenerator, edges: list[float], until: float
+    ) -> list[Pair | None]:
+        delay = drive.delay if drive.ratio >= 1 else 0.0
+        spans = [(start + delay, stop + delay) for start, stop in pairwise(edges)]
+        fit = _fit_in_proportion(trace, drive, edges[0], until)
+        if fit:
+            self.unfitted.discard(trace.channel)
+            centre, size, valid_from = fit
+            swings = [drive.swing(*span) if span[0] >= valid_from else None for span in spans]
+            pairs = [s and _ordered(centre + size * s[0], centre + size * s[1]) for s in swings]
+        else:
+            self.unfitted.add(trace.channel)
+            pairs = [None] * len(spans)
+        if all(pairs):
+            return pairs
+        turning = None
+        if self._one_period and trace.channel != LOCAL_STRAIN:
+            turning = _TurningPoints(trace, drive, spans[0][0], until, self._proportional)
+        steady_from = max(d.stepped for d in self._drives) + 2 / drive.frequency
+        folded = None
+        if self._whole_ratios and not self._proportional and spans[-1][0] > steady_from:
+            folded = _folded_extremes(trace, self._drives[0], steady_from, spans[0][0], until)
+        return [
+            pair
+            or (turning and turning.peaks(*span))
+            or _own_extremes(trace, *span)
+            or (folded if span[0] > steady_from else None)
+            for pair, span in zip(pairs, spans, strict=True)
+        ]
+
+    def _still(self, trace: Trace, edges: list[float]) -> list[Pair | None]:
+        """A channel of an axis that holds its level. It may yet creep as the other yields."""
+        level = _level(trace, edges[0], edges[-1])
+        if level:
+            return [level] * (len(edges) - 1)
+        return [_level(trace, *span) or _own_extremes(trace, *span) for span in pairwise(edges)]
+
+
+def _ordered(first: float, second: float) -> Pair:
+    return min(first, second), max(first, second)
+
+
+def _level(trace: Trace, start: float, stop: float) -> Pair | None:
+    """The mean, for both peaks, of readings that stay together from before `start` to `stop`."""
+    times, values = trace.between(min(trace.time_of_last(1, start), trace.time_of_last(5, stop)))
+    values = values[: times.searchsorted(stop) + 1]
+    if len(values) < 5:
+        return None
+    mean = float(values.mean())
+    stray = float(np.abs(values - mean).max())
+    return (mean, mean) if stray <= max(4.2 * trace.noise, 0.015 * abs(mean)) else None
+
+
+def _fit_in_proportion(
+    trace: Trace, drive: AxisGenerator, start: float, until: float
+) -> tuple[float, float, float] | None:
+    """The centre, the size for a unit of command, and the time from which they hold."""
+    # The first window reaches back over a start, so that yielding in the first cycle shows.
+    after_step = drive.stepped + 1 / drive.frequency
+    for count in _WINDOWS:
+        since = max(min(start - 0.1, trace.time_of_last(count, until)), drive.rested_from)
+        for begin in (since, after_step) if since < after_step else (since,):
+            if fit := _fit(trace, drive, begin, until):
+                return (*fit, -math.inf if begin == since else after_step - 0.5 / drive.frequency)
+    return None
+
+
+def _fit(trace: Trace, drive: AxisGenerator, start: float, stop: float) -> Pair | None:
+    times, values = trace.window(start, stop, drive.frequency)
+    settled = drive.is_settled(times)
+    times, values = times[settled], values[settled]
+    if len(times) < 10:
+        return None
+    jitter = 0.005 if trace.channel == LOCAL_STRAIN else trace.jitter(start, stop)
+    commands = drive.commands_at(times)
+    shape, slope = drive.response_at(times, 3 * jitter)
+    command = float(commands[-1])
+    near_peaks = shape[commands > 0.5 * command]
+    if not command or not len(near_peaks) or min(near_peaks.max(), -near_peaks.min()) < 0.9:
+        return None
+    amplitude = float(np.ptp(values)) / 2 * commands / commands.max()
+    # The floor lets a channel with no noise and no motion be fitted too.
+    doubts = np.sqrt(
+        (1.15 * trace.noise) ** 2 + amplitude**2 * (_MISFIT**2 + (jitter * slope) ** 2) + 1e-40
+    )
+    share = commands / command
+    turn = 2 * math.pi * drive.frequency
+    basis = np.column_stack([np.ones(len(times)), share * shape, share * slope / turn])
+    basis /= doubts[:, None]
+    gram = basis.T @ basis
+    gram.flat[::4] *= 1 + 1e-9
+    gram.flat[::4] += 1e-12 * gram[0, 0]
+    spread = np.linalg.inv(gram)
+    centre, size, late = weights = spread @ (values / doubts @ basis)
+    residuals = values / doubts - basis @ weights
+    if residuals @ residuals > 1.8 * len(times) or np.abs(residuals).max() > 4.5:
+        return None
+    if drive.wave.shape == "sine":
+        size = math.copysign(math.hypot(size, late), size)
+    error = math.sqrt(spread[0, 0] + spread[1, 1] + 2 * abs(spread[0, 1]))
+    return (float(centre), float(size) / command) if error < _FIT_ERROR * abs(size) else None
+
+
+class _TurningPoints:
+    """A channel's readings at the turning points of the wave that it answers."""
+
+    def __init__(
+        self, trace: Trace, drive: AxisGenerator, start: float, until: float, proportional: bool
+    ) -> None:
+        self._drive, self._noise, self._proportional = drive, trace.noise, proportional
+        since = min(start - 2 * max(_REACH, 1 / drive.frequency), trace.time_of_last(48, until))
+        self._times, self._values = trace.window(
+            max(since, drive.rested_from), until, drive.frequency
+        )
+        shape, slope = drive.response_at(self._times, 1e-4)
+        # A yielding specimen's load is flat before a reversal, and its strain is flat after one.
+        flat_side = (shape * slope > 0) != (drive.wave.mode == "load")
+        close = np.abs(shape) >= np.where(flat_side, 0.985, 0.9985)
+        close &= drive.is_settled(self._times) & (drive.commands_at(self._times) > 0)
+        self._sides = [(sign, close & (sign * shape > 0)) for sign in (-1, 1)]
+
+    def peaks(self, start: float, stop: float) -> Pair | None:
+        times, values = self._times, self._values
+        period = stop - start
+        nearby = values[(times > start - max(_REACH, period)) & (times > self._drive.stepped)]
+        if len(nearby) < 4 or self._drive.swing(start, stop) is None:
+            return None
+        amplitude = float(np.ptp(nearby)) / 2
+        if self._noise > 0.012 * amplitude:
+            return None
+        allowed = _AGREE * amplitude + 3 * self._noise
+        low, high = (self._side(*side, start, stop, allowed) for side in self._sides)
+        if low is None or high is None:
+            return None
+        # No reading may lie outside them, not even at the cycle's start.
+        first = max(int(times.searchsorted(start)) - 1, 0)
+        if self._proportional and start - self._drive.stepped > period / 2:
+            first = int(times.searchsorted(start))
+        witnesses = values[first : times.searchsorted(stop)] if self._proportional else values
+        if not self._proportional and len(values[times > self._drive.stepped]) < 40:
+            return None
+        allowed = min(allowed, 0.0075 * (high - low) + 3 * self._noise)
+        inside = (witnesses > low - allowed) & (witnesses < high + allowed)
+        return (low, high) if inside.all() else None
+
+    def _side(
+        self, sign: int, chosen: Array, start: float, stop: float, allowed: float
+    ) -> float | None:
+        drive = self._drive
+        times, values = self._times[chosen], sign * self._values[chosen]
+        first, end = times.searchsorted(start), times.searchsorted(stop)
+        if end > first:
+            own = values[first:end]
+            best = float(own[own > own.max() - 3 * self._noise - 1e-30].mean())
+            others = np.concatenate([values[max(first - 1, 0) : first], values[end : end + 1]])
+            sure = drive.frequency <= _SURE_TIMING or (np.abs(others - best) < allowed).any()
+            return sign * best if sure else None
+        # From the nearest on either side; or from the two before, if the readings since are lively.
+        pair = slice(first - 1, first + 1) if first < len(times) else slice(first - 2, first)
+        if pair.start < 0 or times[pair.start] < drive.stepped or drive.stepped > start:
+            return None
+        near = np.abs(times[pair] - (start + stop) / 2) < _REACH
+        if first == len(times):
+            later = self._values[self._times > stop]
+            lively = len(later) > 1 and np.ptp(later) > 10 * allowed
+            return (
+                sign * float(values[-1])
+                if (lively and near.all() and np.ptp(values[pair]) < allowed / 3)
+                else None
+            )
+        if near.all() and np.ptp(values[pair]) < allowed:
+            return sign * float(np.interp((start + stop) / 2, times[pair], values[pair]))
+        return None
+
+
+def _own_extremes(trace: Trace, start: float, stop: float) -> Pair | None:
+    """From a slow cycle's own readings."""
+    times, values = trace.between(start, stop)
+    if len(times) < 30:
+        return None
+    times, values = trace.between(trace.time_of_last(1, start), stop + 0.3)
+    end = times.searchsorted(stop) + 1
+    times, values = times[:end], values[:end]
+    # The cycle's ends may be its extremes, as where the specimen ratchets.
+    inner = np.concatenate([[start], times[(times > start) & (times < stop)], [stop]])
+    return _bounded_extremes(inner, np.interp(inner, times, values), trace.noise)
+
+
+def _folded_extremes(
+    trace: Trace, counter: AxisGenerator, steady_from: float, start: float, until: float
+) -> Pair | None:
+    """From many cycles folded on one another, if they are alike."""
+    since = max(min(start, trace.time_of_last(160, until)), steady_from)
+    times, values = trace.window(since, until, counter.frequency)
+    if len(times) < 60:
+        return None
+    phases = counter.phases(times) % 1
+    order = np.argsort(phases)
+    phases, values = phases[order], values[order]
+    phases = np.concatenate([phases[-1:] - 1, phases, phases[:1] + 1])
+    values = np.concatenate([values[-1:], values, values[:1]])
+    amplitude, middle = np.ptp(values) / 2, (values.max() + values.min()) / 2
+    share = (phases[1:-1] - phases[:-2]) / (phases[2:] - phases[:-2] + 1e-12)
+    rough = np.abs(values[1:-1] - values[:-2] - share * (values[2:] - values[:-2]))
+    outer = np.abs(values[1:-1] - middle) > 0.93 * amplitude
+    if rough[outer].max() > 0.02 * amplitude + 4 * trace.noise:
+        return None
+    return _bounded_extremes(phases, values, trace.noise)
+
+
+def _bounded_extremes(places: Array, values: Array, noise: float) -> Pair | None:
+    """The outermost readings, if the slopes beside them leave no room for a far higher peak."""
+    amplitude = float(np.ptp(values)) / 2
+    if noise > 0.012 * amplitude:
+        return None
+    found = []
+    for sign in (-1, 1):
+        heights = sign * values
+        top = int(heights.argmax())
+        if 0 < top < len(values) - 1:
+            gaps = np.diff(places[top - 1 : top + 2]) + 1e-12
+            drops = np.maximum(heights[top] - heights[[top - 1, top + 1]] - 2 * noise, 0)
+            room = float((drops / gaps * gaps[::-1]).max())
+            if room > 0.02 * amplitude or gaps.max() > 0.05 * (places[-1] - places[0]):
+                return None
+        found.append(sign * float(heights[heights > heights[top] - 2 * noise - 1e-30].mean()))
+    return found[0], found[1]
