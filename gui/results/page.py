@@ -25,7 +25,7 @@ from gui.widgets.parts import (
     scrolled,
     tool,
 )
-from gui.widgets.table import Table, cell_text
+from gui.widgets.table import Table, cell_text, in_percent
 from lab.analysis.result import KeyFigure, Picture
 from lab.formatting import count_text, show
 from lab.monitor.maps import colour_scale, extremes_text
@@ -38,9 +38,14 @@ _SHORT = 30  # characters
 _WRAPPED_WIDTH = 190  # pixels
 
 
+def _as_read(figure: KeyFigure) -> KeyFigure:
+    value, unit = in_percent(figure.value, figure.unit)
+    return replace(figure, value=value, unit=unit)
+
+
 def _figure_table(result: Result) -> ResultTable:
     columns = [
-        Column(name, [getattr(figure, key) for figure in result.figures])
+        Column(name, [getattr(figure, key) for figure in map(_as_read, result.figures)])
         for name, key in (("figure", "label"), ("value", "value"), ("unit", "unit"))
     ]
     return ResultTable("figures", "Key figures", columns)
@@ -126,7 +131,7 @@ class ResultPage(QWidget):
                 name.setMinimumWidth(_WRAPPED_WIDTH)
             figures.addWidget(name, line, 2 * side, top)
             figures.addWidget(
-                label(_figure_text(figure), "heading", wrap=True), line, 2 * side + 1, top
+                label(_figure_text(_as_read(figure)), "heading", wrap=True), line, 2 * side + 1, top
             )
         for place in (1, 3):
             figures.setColumnStretch(place, 1)

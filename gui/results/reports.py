@@ -55,7 +55,9 @@ class Reports(Card):
 
     def include(self, result: Result, source: str) -> None:
         """Add a result, of the file named `source`, to the open session's report."""
-        self._included.append((joined([result.title, source]), result))
+        self._included.append(
+            (result.title if source in result.title else joined([result.title, source]), result)
+        )
 
     def includes(self, result: Result) -> bool:
         """Whether that very result has been added."""

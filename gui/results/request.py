@@ -21,6 +21,13 @@ from lab.errors import InputError
 from lab.monitor.shapes import Shape
 
 _KINDS = {"table": TABLES, "session": SESSIONS, "maps": MAPS}
+# The options that a point on the map fills: its shape, which of its points, and what it is called.
+_PLACED = {
+    "tip": ("tip", 0, "tip"),
+    "zero": ("zero", 0, "zero"),
+    "start": ("span", 0, "two-point gauge"),
+    "end": ("span", 1, "two-point gauge"),
+}
 
 
 class Request(QWidget):
@@ -32,7 +39,7 @@ class Request(QWidget):
         super().__init__()
         self.analysis, self._workspace = analysis, workspace
         self._files: list[Path] = []
-        self._tip = ""
+        self._placed: dict[str, str] = {}
         self.preview: Result | None = None
         self._reader = Newest(self, self._show_rows, lambda _: self._show_rows(None))
         self.source = Choice()
@@ -117,13 +124,17 @@ class Request(QWidget):
         lines = [f"As drawn on its map: {names}."] if names else []
         if self.analysis.name == "zones" and not any(s.kind in ("zone", "line") for s in shapes):
             lines.append("Draw zones and lines on its map, in Replay.")
-        if field := self.options.editors.get("tip"):
-            tip = next(("{:g} {:g}".format(*s.points[0]) for s in shapes if s.kind == "tip"), "")
-            if tip != self._tip:  # what was typed since stays, until the tip is placed again
-                field.fill(tip)
-            self._tip = tip
-            lines.append(f"The tip {'is as placed on the' if tip else 'can be placed on a'} map.")
-        say(self._drawn, " ".join(lines))
+        for name, (kind, place, what) in _PLACED.items():
+            if (field := self.options.editors.get(name)) and "maps" in self.analysis.takes:
+                points = [shape.points[place] for shape in shapes if shape.kind == kind]
+                text = "{:g} {:g}".format(*points[-1]) if points else ""
+                if text != self._placed.get(name, ""):  # what was typed stays until it is moved
+                    field.fill(text)
+                self._placed[name] = text
+                lines.append(
+                    f"The {what} {'is as placed on its' if text else 'can be placed on a'} map."
+                )
+        say(self._drawn, " ".join(dict.fromkeys(lines)))
 
     def _ask(self) -> None:
         files, analysis = self._workspace.services.files, self.analysis

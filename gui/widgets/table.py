@@ -1,6 +1,8 @@
 """A table of any length: only the rows in view are ever formatted."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
@@ -13,9 +15,16 @@ Index = QModelIndex | QPersistentModelIndex
 
 _ROW_HEIGHT = 26
 _SAMPLED_ROWS = 30
-_WIDEST = 420
+_WIDEST = 460
 _TEXT = Qt.ItemDataRole.DisplayRole
 _ALIGNMENT = Qt.ItemDataRole.TextAlignmentRole
+
+
+def in_percent(value: Any, unit: str) -> tuple[Any, str]:
+    """A strain that is a ratio, in per cent as every readout and loop has it; all else as it is."""
+    if not unit.startswith("mm/mm"):
+        return value, unit
+    return 100 * value if isinstance(value, Real) else value, unit.replace("mm/mm", "%")
 
 
 def cell_text(value: Any) -> str:
@@ -40,7 +49,8 @@ class _Model(QAbstractTableModel):
 
     def data(self, index: Index, role: int = _TEXT) -> Any:
         if role == _TEXT:
-            return cell_text(self.columns[index.column()].values[index.row()])
+            column = self.columns[index.column()]
+            return cell_text(in_percent(column.values[index.row()], column.unit)[0])
         return self._alignment(index.column()) if role == _ALIGNMENT else None
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _TEXT) -> Any:
@@ -81,15 +91,14 @@ class Table(QTableView):
         self.table = table
         self._model.beginResetModel()
         self._model.columns = table.columns
-        self._model.headings = table.header if as_given else [c.label for c in table.columns]
+        labels = [replace(one, unit=in_percent(0, one.unit)[1]).label for one in table.columns]
+        self._model.headings = table.header if as_given else labels
         self._model.endResetModel()
         self.ensurePolished()
         rows, advance = list(table.rows(_SAMPLED_ROWS)), self.fontMetrics().horizontalAdvance
         for place, heading in enumerate(self._model.headings):
-            widest = max(
-                [1.1 * advance(heading), *(advance(cell_text(row[place])) for row in rows)]
-            )
-            self.setColumnWidth(place, min(round(widest) + 30, _WIDEST))
+            widest = max([advance(heading), *(advance(cell_text(row[place])) for row in rows)])
+            self.setColumnWidth(place, min(round(1.1 * widest) + 24, _WIDEST))
         ends_in_words = bool(rows) and isinstance(rows[0][-1], str)
         self.horizontalHeader().setStretchLastSection(ends_in_words)
 

@@ -56,6 +56,11 @@ def test_shapes_measure_their_own_session_and_are_kept_with_it(user, plate_sessi
     user.click(results.go)
     user.wait(lambda: results.page.result and results.origin.isVisible())
     assert "plate.h5" in results.origin.text()
+    user.pick_row(results.list, "Two-point gauge")
+    end = results.request.options.editors["end"].text
+    assert list(map(float, end.split())) == pytest.approx((2, 2.5), abs=0.03)
+    results.list.setCurrentRow(1)
+    assert results.page.isVisible()
     user.workspace.open_session(other)
     user.wait(lambda: user.workspace.session.path == other)
     assert not results.page.isVisible()

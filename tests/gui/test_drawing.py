@@ -61,6 +61,7 @@ def test_counts_headings_and_blocks_are_written_for_people(qtbot):
         "0.25",
     ]
     table = Table()
-    table.display(ResultTable("", "", [Column("stress_amplitude", [], "MPa")]))
-    assert table.model().headerData(0, Qt.Orientation.Horizontal) == "Stress amplitude (MPa)"
+    table.display(ResultTable("", "", [Column("strain_amplitude", np.array([0.0021]), "mm/mm")]))
+    assert table.model().headerData(0, Qt.Orientation.Horizontal) == "Strain amplitude (%)"
+    assert table.model().index(0, 0).data() == "0.21"
     assert [block_title(0, name) for name in ("block 1", "low")] == ["Block 1", "Block 1: low"]
