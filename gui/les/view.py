@@ -243,11 +243,13 @@ class LesView(QWidget):
         """Map a capture against its reference."""
         checked, file = self._workspace.program.draft.outcome, self._workspace.rig_file
         live = None if self.camera.pair else self._workspace.live
+        run = self._link.run
+        program = run.program if run else checked.program if checked else None
         recipe = partial(
             self._maps.maps,
             capture,
             reference,
-            window=checked.program.les.window if checked else DEFAULT_WINDOW,
+            window=program.les.window if program else DEFAULT_WINDOW,
             simulated=live.started.simulated if live else bool(file and file.is_simulated),
         )
         self.map.display(recipe, capture_heading(capture), partial(camera_picture, reference))

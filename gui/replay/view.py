@@ -64,6 +64,7 @@ class ReplayView(QWidget):
             self.tabs.addTab(title)
         self.tabs.currentChanged.connect(self._turn)
         self.resume = button("Resume…", self._resume, picture="play")
+        self.amend = button("Amend…", self._amend, picture="amend")
         self.open = menu_button("Open", self.openings)
         self.dashboard = Dashboard(workspace.services, "replay")
         self.dashboard.standing.hide()  # the timeline says the same
@@ -83,7 +84,14 @@ class ReplayView(QWidget):
         for page in (self.dashboard, self.frames, self.map, self.details, self.notes):
             self._pages.addWidget(page)
         top = row(
-            self.tabs, (self.name, 1), self.simulated, self.status, self.resume, self.open, gap=GAP
+            self.tabs,
+            (self.name, 1),
+            self.simulated,
+            self.status,
+            self.amend,
+            self.resume,
+            self.open,
+            gap=GAP,
         )
         self._content = boxed(column(top, (self._pages, 1), self.timeline, gap=8))
         self._outer = QStackedLayout()
@@ -186,7 +194,13 @@ class ReplayView(QWidget):
     def _allow_resume(self) -> None:
         session = self._workspace.session
         self.resume.setHidden(not (session and session.can_resume))
-        self.resume.setEnabled(self._workspace.link.is_free)
+        self.amend.setHidden(not (session and session.can_amend))
+        for action in (self.resume, self.amend):
+            action.setEnabled(self._workspace.link.is_free)
+
+    def _amend(self) -> None:
+        if session := self._workspace.session:
+            self._flow.amend_stopped(session.path)
 
     def _resume(self) -> None:
         if session := self._workspace.session:

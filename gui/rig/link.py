@@ -242,7 +242,9 @@ class RigLink(Courier):
         """A test or a move is over. What it last saw stands until the rig is read again."""
         if state := self.machine():
             self._idle = state, time.monotonic()
-        self.run = self.monitor = None
+        run, self.run, self.monitor = self.run, None, None
+        if run:
+            run.close()
         self._next_reading = 0.0
 
     def read_here(self, *, everything: bool = False) -> None:
@@ -286,7 +288,8 @@ class RigLink(Courier):
 
     def close_here(self) -> None:
         """Disconnect, and forget all that was known of the rig."""
-        rig, self.rig, self.run, self.monitor = self.rig, None, None, None
+        self.take_back_here()
+        rig, self.rig = self.rig, None
         self._idle, self.trouble = (MachineState(), 0.0), ""
         if rig:
             rig.close()

@@ -23,7 +23,7 @@ from lab.formatting import count_text, joined
 from lab.monitor.monitor import UNSAFE
 from lab.program import Program
 from lab.run import Run
-from lab.run.resuming import read_earlier
+from lab.run.resuming import read_session
 from lab.run.summary import ending_text
 from lab.session import Session
 
@@ -35,7 +35,7 @@ _TYPING_PAUSE = 500  # ms after an edit of the record, before the summary is mad
 
 
 def _program_of(session: Path, progress: object) -> Program:
-    return read_earlier(session, None).program
+    return read_session(session).program
 
 
 class Flow(QObject):
@@ -67,6 +67,7 @@ class Flow(QObject):
         self._typing = QTimer(self, singleShot=True, interval=_TYPING_PAUSE)
         self._typing.timeout.connect(self._prepare)
         workspace.program.draft.changed.connect(self._outdate)
+        workspace.session_changed.connect(self._obey_verdict)
         self._link.changed.connect(self._drop_outdated_messages)
 
     @property
@@ -155,7 +156,11 @@ class Flow(QObject):
         self.ended.connect(dialog.reject)
 
     def amend_stopped(self, session: Path) -> None:
-        """Ask for changes to a test that is not running, and then offer to resume it."""
+        """Ask for changes to a test that has stopped or finished, and then offer to resume it."""
+
+        def go_on() -> None:
+            self._keep_unfinished(session.absolute())
+            self.resume(session)
 
         def ask(program: Program) -> None:
             dialog = AmendDialog(
@@ -165,7 +170,7 @@ class Flow(QObject):
                 None,
                 check=partial(lab.run.check_amendment, session),
                 apply=partial(lab.run.amend, session, confirmed=True),
-                done=partial(self.resume, session),
+                done=go_on,
             )
             self.began.connect(dialog.reject)
 
@@ -179,7 +184,7 @@ class Flow(QObject):
 
         def look(_: object) -> str | None:
             with Session(path) as session:
-                if session.status not in ("stopped", "interrupted") or session.recording:
+                if session.outcome.kind != "unfinished" or session.recording:
                     return None
                 name, cycles = session.title or path.name, session.cycle_count
                 return f"“{name}” was {session.status} after {count_text(cycles, 'cycle')}."
@@ -201,6 +206,11 @@ class Flow(QObject):
         self.unfinished = path
         self._services.preferences.set("unfinished", str(path or ""))
         self.changed.emit()
+
+    def _obey_verdict(self) -> None:
+        session = self._workspace.session
+        if session and session.outcome.verdict and session.path.absolute() == self.unfinished:
+            self.forget()
 
     def _set_pause(self, wanted: bool) -> None:
         if self.is_testing and (run := self._link.run):

@@ -101,6 +101,7 @@ class RunView(QWidget):
             self._allow()
 
     def _allow(self) -> None:
-        goes_on = self._flow.is_testing or self._flow.unfinished is not None
+        live = self._workspace.live
+        goes_on = live is not None and not live.has_failed
         self.note.setEnabled(self._session is not None)
         self.amend.setEnabled(self._session is not None and goes_on)

@@ -58,6 +58,7 @@ class LiveMonitor(Monitor):
         super().__init__()
         self.state: State = "ready"
         self.activity = ""
+        self.has_failed = False  # the specimen
         self._condition: Condition | None = None
         self.capture: Capture | None = None
         self.reference: Capture | None = None
@@ -200,6 +201,7 @@ class LiveMonitor(Monitor):
             self.reference = event if event.reference else self.reference
         elif isinstance(event, Stopped):
             self._number, self.state = event.cycles, "ended"
+            self.has_failed = event.status == "failed"
 
     def _time_in(self, block: BlockStarted) -> float:
         cycles = max(self._number - block.cycles_before, 0)

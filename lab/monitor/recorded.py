@@ -88,6 +88,11 @@ class RecordedMonitor(Monitor):
         unfinished = self.info["status"] in ("stopped", "interrupted")
         return unfinished and bool(self.started.program) and not self.info["recording"]
 
+    @property
+    def can_amend(self) -> bool:
+        """Whether it can resume, or has finished and could be given more cycles."""
+        return self.can_resume or (self.info["status"] == "finished" and bool(self.started.program))
+
     def seek(self, time: float) -> None:
         """Stand at this time, in s, or at the nearer end of the test."""
         self.time = min(max(time, self.begin), self.duration)

@@ -104,6 +104,14 @@ def test_after_a_test_every_view_follows_the_machine_and_moves_keep_to_the_limit
     assert header.strip.gauges["force"].remark.text() == "limit ±10"
     assert header.strip.hydraulics.text() == "HYDRAULICS ON"
 
+    user.click(user.window.replay.amend)
+    dialog = user.dialog(AmendDialog)
+    dialog.draft.set(("blocks", 0, "cycles"), 8)
+    user.click(dialog.go)
+    user.wait(lambda: user.window.flow.dialog)
+    user.confirm()
+    user.read("Finished after 8 cycles")
+
 
 def test_the_summary_names_a_load_on_the_specimen_and_takes_the_record(user, monkeypatch):
     user.load_program(TUBE + LIMITED + '[stop]\nstiffness_drop = "10 %"\n')
