@@ -168,7 +168,7 @@ class FractureDetector:
             if min(len(loads), len(travel)) < 3:
                 continue
             if not side.has_carried:
-                self._check_gripped(side, loads, travel)
+                self._check_gripped(side, loads, start)
             elif self._travels_unloaded(side, start):
                 self._declare(f"{names['position']} moved on with no {names['load']}")
             elif guard.loader.mode(axis) != "load" and self._load_vanished(side, travel):
@@ -181,13 +181,16 @@ class FractureDetector:
             return values
         return values[len(values) % _GROUP :].reshape(-1, _GROUP).mean(axis=1)
 
-    def _check_gripped(self, side: AxisHistory, loads: Array, travel: Array) -> None:
+    def _check_gripped(self, side: AxisHistory, loads: Array, start: float) -> None:
         """Cycles of position that raise no load at all: nothing has been there to break."""
         guard, names = self._guard, CHANNELS[side.axis]
         cycling = guard.activity in ("lead-in", "cycling") and not guard.halts
         if cycling and not any(other.has_carried for other in self.axes.values()):
-            expected = float(np.ptp(travel)) * side.stiffest / _SOFTEST
-            plain = len(loads) > 12 and np.ptp(travel) > 3 * _LEAST_TRAVEL[side.axis]
+            # Only travel that many readings of load have followed.
+            travel = self._calmed(names["position"], start, guard.now() - _SPELL)
+            moved = float(np.ptp(travel)) if len(travel) else 0.0
+            expected = moved * side.stiffest / _SOFTEST
+            plain = len(loads) > 12 and moved > 3 * _LEAST_TRAVEL[side.axis]
             if plain and 5 * side.noise < expected < math.inf and np.ptp(loads) < side.noise:
                 reason = f"The {names['position']} cycles with no {names['load']}. {_NO_SPECIMEN}"
                 guard.halt(stopped("control", reason, Urgency.HOLD_POSITION))

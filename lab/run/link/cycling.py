@@ -106,7 +106,8 @@ class CyclingRun:
             LeadIn(self._context, generators, targets).run(cycles)
             self._led_in = True
         guard.announce("cycling")
-        if isinstance(sampler := guard.loader.sampler, LinkSampler):
+        sampler = guard.loader.sampler
+        if isinstance(sampler, LinkSampler) and self._estimator.peaks_at_turns:
             sampler.steer = Steering(guard, drives, self._estimator.unfitted)
         self._count()
         return True

@@ -22,7 +22,7 @@ _SETTLING = 0.045  # s for the servo to follow a step in amplitude
 _FEWEST_TRUSTED = 24  # readings of a sine
 _MOST_FITTED = 400  # readings; a card gives thousands
 _HISTORY = 512  # changes of amplitude remembered
-_STEP = 0.02  # of the amplitude: a change from which the cycles before and after differ
+_STEP = 0.03  # of the amplitude: a change from which the cycles before and after differ
 
 
 class AxisGenerator:

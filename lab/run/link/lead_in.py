@@ -19,6 +19,7 @@ _LONGEST_MEASURE = 20.0  # s
 _PHASE_CLOSE = 0.4 / 360  # needs no shift
 _PHASE_NEAR = 3 / 360  # a shift this small is accurate enough to need no second look
 _MOST_SHIFTS = 6
+_QUICK = 12.0  # Hz, above which the readings' timing makes a close measurement slow
 
 
 def armed_ahead(generators: Generators) -> int:
@@ -92,7 +93,10 @@ class LeadIn:
                 drive.measure(began, guard.now())
             if rough and all(drive.fit and drive.fit.doubt < 0.02 for drive in generators.drives):
                 break
-            if all(drive.is_sure(0.003) for drive in generators.drives):
+            if all(
+                drive.is_sure(0.003 * max(1, drive.frequency / _QUICK))
+                for drive in generators.drives
+            ):
                 break
             if taken > max(_LONGEST_MEASURE, 2 / slowest):
                 break

@@ -23,6 +23,7 @@ _WINDOWS = (96, 24, 400)  # readings to fit: the usual, after a change, and agai
 _FIT_ERROR = 0.008  # of the amplitude: the largest standard error of a fitted peak
 _MISFIT = 0.005  # of the amplitude, that a reading may stray from the fit for no known reason
 _AGREE = 0.015  # of the amplitude, for two readings of one peak
+_NOISE = 0.008  # of the amplitude, up to which single readings will do
 _REACH = 1.3  # s over which a peak may be taken from the cycles on either side
 _SURE_TIMING = 3.0  # Hz, up to which one reading at a turning point needs no second
 
@@ -37,10 +38,10 @@ class PeakEstimator:
             channel: drive for drive in drives for channel in CHANNELS[drive.actuator.axis].values()
         }
         self.unfitted = {c for c, drive in self._owners.items() if c != drive.channel}
-        self._one_period = all(drive.ratio == 1 for drive in drives)
         self._whole_ratios = all(drive.ratio % 1 == 0 for drive in drives)
-        self._proportional = self._one_period and all(
-            drive.lag % 0.5 == 0 and drive.wave.shape == drives[0].wave.shape for drive in drives
+        self.peaks_at_turns = all(
+            drive.ratio == 1 and drive.lag % 0.5 == 0 and drive.wave.shape == drives[0].wave.shape
+            for drive in drives
         )
 
     def estimate(self, edges: list[float], until: float) -> list[Peaks]:
@@ -77,11 +78,11 @@ class PeakEstimator:
         if all(pairs):
             return pairs
         turning = None
-        if self._one_period and trace.channel != LOCAL_STRAIN:
-            turning = _TurningPoints(trace, drive, spans[0][0], until, self._proportional)
+        if self.peaks_at_turns and trace.channel != LOCAL_STRAIN:
+            turning = _TurningPoints(trace, drive, spans[0][0], until)
         steady_from = max(d.stepped for d in self._drives) + 2 / drive.frequency
         folded = None
-        if self._whole_ratios and not self._proportional and spans[-1][0] > steady_from:
+        if self._whole_ratios and not self.peaks_at_turns and spans[-1][0] > steady_from:
             folded = _folded_extremes(trace, self._drives[0], steady_from, spans[0][0], until)
         return [
             pair
@@ -167,10 +168,8 @@ def _fit(trace: Trace, drive: AxisGenerator, start: float, stop: float) -> Pair 
 class _TurningPoints:
     """A channel's readings at the turning points of the wave that it answers."""
 
-    def __init__(
-        self, trace: Trace, drive: AxisGenerator, start: float, until: float, proportional: bool
-    ) -> None:
-        self._drive, self._noise, self._proportional = drive, trace.noise, proportional
+    def __init__(self, trace: Trace, drive: AxisGenerator, start: float, until: float) -> None:
+        self._drive, self._noise = drive, trace.noise
         since = min(start - 2 * max(_REACH, 1 / drive.frequency), trace.time_of_last(48, until))
         self._times, self._values = trace.window(
             max(since, drive.rested_from), until, drive.frequency
@@ -189,7 +188,7 @@ class _TurningPoints:
         if len(nearby) < 4 or self._drive.swing(start, stop) is None:
             return None
         amplitude = float(np.ptp(nearby)) / 2
-        if self._noise > 0.012 * amplitude:
+        if self._noise > _NOISE * amplitude:
             return None
         allowed = _AGREE * amplitude + 3 * self._noise
         low, high = (self._side(*side, start, stop, allowed) for side in self._sides)
@@ -197,11 +196,9 @@ class _TurningPoints:
             return None
         # No reading may lie outside them, not even at the cycle's start.
         first = max(int(times.searchsorted(start)) - 1, 0)
-        if self._proportional and start - self._drive.stepped > period / 2:
+        if start - self._drive.stepped > period / 2:
             first = int(times.searchsorted(start))
-        witnesses = values[first : times.searchsorted(stop)] if self._proportional else values
-        if not self._proportional and len(values[times > self._drive.stepped]) < 40:
-            return None
+        witnesses = values[first : times.searchsorted(stop)]
         allowed = min(allowed, 0.0075 * (high - low) + 3 * self._noise)
         inside = (witnesses > low - allowed) & (witnesses < high + allowed)
         return (low, high) if inside.all() else None
@@ -274,17 +271,21 @@ def _folded_extremes(
 def _bounded_extremes(places: Array, values: Array, noise: float) -> Pair | None:
     """The outermost readings, if the slopes beside them leave no room for a far higher peak."""
     amplitude = float(np.ptp(values)) / 2
-    if noise > 0.012 * amplitude:
+    if noise > _NOISE * amplitude:
         return None
     found = []
     for sign in (-1, 1):
         heights = sign * values
         top = int(heights.argmax())
         if 0 < top < len(values) - 1:
-            gaps = np.diff(places[top - 1 : top + 2]) + 1e-12
-            drops = np.maximum(heights[top] - heights[[top - 1, top + 1]] - 2 * noise, 0)
-            room = float((drops / gaps * gaps[::-1]).max())
-            if room > 0.02 * amplitude or gaps.max() > 0.05 * (places[-1] - places[0]):
+            span = places[-1] - places[0]
+            gaps = np.diff(places[top - 1 : top + 2])
+            # Slopes over some distance, as those between close readings are all noise.
+            left = max(int(places.searchsorted(places[top] - 0.015 * span)) - 1, 0)
+            right = min(int(places.searchsorted(places[top] + 0.015 * span)), len(places) - 1)
+            drops = np.maximum(heights[top] - heights[[left, right]] - 2 * noise, 0)
+            slopes = drops / (np.abs(places[[left, right]] - places[top]) + 1e-12)
+            if (slopes * gaps[::-1]).max() > 0.02 * amplitude or gaps.max() > 0.06 * span:
                 return None
         found.append(sign * float(heights[heights > heights[top] - 2 * noise - 1e-30].mean()))
     return found[0], found[1]

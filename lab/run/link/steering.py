@@ -12,41 +12,37 @@ _MOST_TURNS = 14.0  # a second that are read, to leave the link free for the res
 
 
 class Steering:
-    """Call it before each reading. `wanted` are the channels that no fit gives the peaks of."""
+    """For `drives` that turn together. `wanted` are the channels whose peaks no fit gives."""
 
     def __init__(
         self, guard: Guard, drives: Sequence[AxisGenerator], wanted: Collection[str]
     ) -> None:
         self._guard = guard
         self._wanted = wanted
-        together = all(drive.ratio == 1 and drive.lag % 0.5 == 0 for drive in drives)
-        self._groups = [drives] if together else [[drive] for drive in drives]
-        self._due: list[list[tuple[float, str]]] = [[] for _ in self._groups]
-        self._turns = [0] * len(self._groups)
-        self._halves = [-math.inf] * len(self._groups)
+        self._drives = drives
+        self._due: list[tuple[float, str]] = []
+        self._turns = 0
+        self._half = -math.inf
 
     def __call__(self) -> str | None:
         """The channel to read, having waited for its moment; or None if none is near."""
         if not self._wanted:
             return None
-        trip = self._groups[0][0].round_trip
+        trip, due = self._drives[0].round_trip, self._due
         arrival = self._guard.now() + trip / 2
-        for index, due in enumerate(self._due):
-            while due and due[0][0] < arrival - 0.3 * trip:
-                del due[0]
-            if not due:
-                due += self._plan(index, arrival, trip)
-        soonest = min(self._due, key=lambda due: due[0][0] if due else math.inf)
-        if not soonest or soonest[0][0] > arrival + 1.2 * trip:
+        while due and due[0][0] < arrival - 0.3 * trip:
+            del due[0]
+        if not due:
+            due += self._plan(arrival, trip)
+        if not due or due[0][0] > arrival + 1.2 * trip:
             return None
-        time, channel = soonest.pop(0)
+        time, channel = due.pop(0)
         self._guard.clock.sleep(time - arrival)
         return channel
 
-    def _plan(self, index: int, earliest: float, trip: float) -> list[tuple[float, str]]:
-        group = self._groups[index]
-        first = group[0]
-        ranked = [[(drive, name) for name in self._ranked(drive)] for drive in group]
+    def _plan(self, earliest: float, trip: float) -> list[tuple[float, str]]:
+        first = self._drives[0]
+        ranked = [[(drive, name) for name in self._ranked(drive)] for drive in self._drives]
         foremost = [entries[0] for entries in ranked if entries]
         entries = foremost + [entry for entries in ranked for entry in entries[1:]]
         if not entries:
@@ -54,12 +50,12 @@ class Steering:
         # An odd stride, so that peaks and valleys take turns.
         stride = 2 * math.ceil(first.frequency / _MOST_TURNS - 0.5) + 1
         coming = math.ceil(2 * (first.phase(earliest) - first.turning))
-        half = self._halves[index] = max(coming, self._halves[index] + stride)
+        half = self._half = max(coming, self._half + stride)
         turn = first.time_of(half / 2 + first.turning)
-        self._turns[index] += 1
+        self._turns += 1
         if first.frequency >= _EVERY_TURN:
             rota = foremost + entries
-            entries = [rota[self._turns[index] // 2 % len(rota)]]
+            entries = [rota[self._turns // 2 % len(rota)]]
         planned = []
         for slot, (drive, channel) in enumerate(entries):
             own = round(2 * (drive.phase(turn) - drive.turning)) / 2 + drive.turning
