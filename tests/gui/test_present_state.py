@@ -106,11 +106,11 @@ def test_after_a_test_every_view_follows_the_machine_and_moves_keep_to_the_limit
 
     user.click(user.window.replay.amend)
     dialog = user.dialog(AmendDialog)
-    dialog.draft.set(("blocks", 0, "cycles"), 8)
+    dialog.draft.set(("repeat",), 2)
     user.click(dialog.go)
     user.wait(lambda: user.window.flow.dialog)
     user.confirm()
-    user.read("Finished after 8 cycles")
+    user.read("Finished after 6 cycles")
 
 
 def test_the_summary_names_a_load_on_the_specimen_and_takes_the_record(user, monkeypatch):
