@@ -19,16 +19,16 @@ STRESS_AMPLITUDE = ("stress_amplitude", "sigma_a", "σa", "S_a", "amplitude", "s
 STRAIN_AMPLITUDE = (
     "strain_amplitude",
     "total_strain_amplitude",
+    "eps_a",
     "epsilon_a",
     "εa",
     "e_a",
     "strain",
 )
+SHEAR_AMPLITUDE = ("tau_a", "τa", "shear_stress_amplitude", "shear_amplitude")
+SHEAR_STRAIN_AMPLITUDE = ("gamma_a", "γa", "shear_strain_amplitude")
 SERIES = ("series", "zone", "group", "type", "material")
 
-_RAN_OUT = {"1", "yes", "y", "true", "x", "runout", "ro", "survived", "unbroken"}
-_FAILED = {"failed", "failure", "broken", "fracture", "fractured"}
-_NO = {"0", "no", "n", "false"}
 _LARGEST_STRAIN = 0.15  # beyond this, a column with no unit is more likely in per cent
 
 
@@ -44,8 +44,11 @@ def blaming(place: str) -> Iterator[None]:
 
 
 class Columns:
-    def __init__(self, path: File) -> None:
-        self.table = read_table(path)
+    """The table at `path`, or in its workbook's `sheet`. It remembers which columns were used."""
+
+    def __init__(self, path: File, *, sheet: str | None = None) -> None:
+        self.table = read_table(path, sheet=sheet)
+        self._notes: list[str] = []
         self.source, self.name = str(path), Path(path).name
         self._used: set[str] = set()
         if not len(self.table):
@@ -59,13 +62,44 @@ class Columns:
         """Tables that the product writes from a simulated test have a column that says so."""
         return self.find(("simulated",)) is not None
 
+    def note(self, text: str) -> None:
+        """Add to the warnings something that was assumed in reading the table."""
+        self._notes.append(f"{self.name}: {text}")
+
+    def chosen(self, column: str) -> str:
+        """The name of the column that a user chose, by its heading or its number from 1."""
+        names = self.table.names
+        name = column if column in names else self.table.find(column)
+        if name is None and column.strip().isdecimal() and 1 <= int(column) <= len(names):
+            name = names[int(column) - 1]
+        if name is None:
+            raise InputError(
+                f"{self.source} has no column {column!r}; its columns are "
+                f"{', '.join(map(repr, names))}."
+            )
+        self._used.add(name)
+        return name
+
+    def chosen_numbers(
+        self, column: str | None, aliases: Sequence[str], unit: str, option: str
+    ) -> Array:
+        """The `column` that was chosen by the `option` so named, or else a usual one, in `unit`."""
+        if not column and not self.find(aliases, unit):
+            raise InputError(
+                f"{self.source} has no column {aliases[0]!r}; its columns are "
+                f"{', '.join(map(repr, self.table.names))}. Name it by `{option}`."
+            )
+        return self.numbers((self.chosen(column),) if column else aliases, unit)
+
     def place(self, row: int) -> str:
+        """The file and line of a row, for a message."""
         return f"{self.source}, line {self.table.lines[row]}"
 
     def find(self, aliases: Sequence[str], unit: str = "") -> str | None:
         """A stress may also be named with its unit attached, as in sigma_a_mpa."""
         endings = ("", "_mpa") if unit == "MPa" else ("",)
-        name = self.table.find(*(alias + ending for alias in aliases for ending in endings))
+        exact = aliases[0] if aliases[0] in self.table.names else None
+        name = exact or self.table.find(*(alias + end for alias in aliases for end in endings))
         if name:
             self._used.add(name)
         return name
@@ -84,7 +118,8 @@ class Columns:
             if default is None:
                 raise InputError(
                     f"{self.source} has no column {' or '.join(map(repr, aliases[:3]))}; "
-                    f"its columns are {', '.join(map(repr, self.table.names))}. Rename one."
+                    f"its columns are {', '.join(map(repr, self.table.names))}. "
+                    "If one holds just that quantity, give it that heading and its own unit."
                 )
             return np.full(len(self), default)
         values = self._converted(name, unit)
@@ -103,14 +138,16 @@ class Columns:
 
     def _converted(self, name: str, unit: str) -> Array:
         values, given = self.table.numbers(name), self.table.unit(name)
+        if unit == STRAIN and given.casefold() == "rad":  # a shear strain is an angle
+            return values
         if unit and given not in ("", "-", "1"):
             if (factor := unit_factor(given, unit)) is None:
                 raise InputError(
                     f"{self.source}: the column {name!r} is in {given}, which cannot be "
-                    f"converted to {unit}. Correct its unit, or choose another column."
+                    f"converted to {unit}. Choose another column, or convert its values."
                 )
             return values * factor
-        if unit == STRAIN and not given and (np.abs(values) > _LARGEST_STRAIN).any():
+        if unit == STRAIN and given in ("", "-") and (np.abs(values) > _LARGEST_STRAIN).any():
             raise InputError(
                 f"{self.source}: the column {name!r} reaches {np.nanmax(np.abs(values)):g}, which "
                 "is large for a strain. Put its unit in the header: (%) or (mm/mm)."
@@ -118,15 +155,14 @@ class Columns:
         return values
 
     def labels(self, aliases: Sequence[str]) -> list[str] | None:
+        """The texts of a column, or None if there is none."""
         name = self.find(aliases)
         return [text.strip() for text in self.table.texts(name)] if name else None
 
     def groups(self, column: str | None = None) -> dict[str, NDArray[np.intp]]:
         """The rows of each series, in the order of first appearance, whatever the letter case."""
-        labels = self.labels((column,) if column else SERIES)
+        labels = self.labels((self.chosen(column),) if column else SERIES)
         if labels is None:
-            if column:
-                raise InputError(f"{self.source} has no column {column!r} to name the series.")
             return {Path(self.source).stem: np.arange(len(self))}
         if any(labels) and "" in labels:
             place = self.place(labels.index(""))
@@ -135,32 +171,10 @@ class Columns:
         rows = [np.flatnonzero(folded == name) for name in dict.fromkeys(folded)]
         return {labels[found[0]] or Path(self.source).stem: found for found in rows}
 
-    def runouts(self, cycles: Array, runout_cycles: float | None) -> NDArray[np.bool_]:
-        """From a column "runout", "failed" or "status", and from the cycles at which tests end."""
-        ran_out = cycles >= (runout_cycles or np.inf)
-        for aliases, yes, no in (
-            (("runout", "run-out", "censored"), _RAN_OUT, _NO | _FAILED | {""}),
-            (
-                ("failed", "failure", "broken"),
-                _NO | {"runout"},
-                _FAILED | {"1", "yes", "true", "y"},
-            ),
-            (("status", "outcome"), {"runout", "ro", "survived", "finished", "stopped"}, _FAILED),
-        ):
-            for row, text in enumerate(self.labels(aliases) or ()):
-                word = text.casefold().replace("-", "").replace(" ", "").removesuffix(".0")
-                if word not in yes | no:
-                    choices = "failed or run-out" if aliases[0] == "status" else "yes or no"
-                    raise InputError(
-                        f"{self.place(row)}: {text[:40]!r} under {aliases[0]!r} does not say "
-                        f"whether the specimen failed; write {choices}."
-                    )
-                ran_out[row] |= word in yes
-        return ran_out
-
     def warnings(self) -> list[str]:
         """The reader's own, and the columns that were not used, since one may be misspelt."""
         self.find(("specimen", "id", "no", "test", "name"))
         self.find(("simulated",))
         unused = ", ".join(repr(name) for name in self.table.names if name not in self._used)
-        return self.table.warnings + [f"{self.name}: not used: {unused}."] * bool(unused)
+        left = [f"{self.name}: not used: {unused}."] if unused else []
+        return [*self.table.warnings, *dict.fromkeys(self._notes), *left]

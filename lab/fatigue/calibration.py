@@ -26,7 +26,7 @@ _NAMES = ("axial", "torsion")
 _WEIGHTS = ((1, 0), (0, 1))
 _NO_MEAN = 0.05  # of the amplitude
 _YIELDS = 1e-4  # the least plastic strain amplitude that tells of the plastic line
-_GIVEN = ("name", "youngs_modulus", "poisson", "yield_strength", "tensile_strength")
+GIVEN_KEYS = ("name", "youngs_modulus", "poisson", "yield_strength", "tensile_strength")
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def calibrate(tests: Sequence[LifeTest], known: Constants) -> Calibration:
     The curves, limits and mean-stress sensitivities come from tests on one axis. Tests out of
     phase, if there are any, give only the extra hardening and the out-of-phase factor.
     """
-    found = Calibration({key: known[key] for key in _GIVEN if known.get(key) is not None})
+    found = Calibration({key: known[key] for key in GIVEN_KEYS if known.get(key) is not None})
     check_constants(found.constants)
     if any(test.control == "strain" for test in tests):
         materials.constants(known, ("youngs_modulus",), "Calibration from strains")

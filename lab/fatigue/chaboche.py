@@ -121,8 +121,12 @@ def _unloading_modulus(histories: list[tuple[Array, Array]]) -> float:
     slopes = [np.zeros(0)]
     for x, y in histories:
         if len(bounds := cycle_bounds(x)) > 1:
-            slopes.append(measure_loops(x, y, bounds).modulus)
-    found = np.concatenate(slopes)
-    if not np.isfinite(found).any():
+            loops = measure_loops(x, y, bounds)
+            slopes += [loops.modulus_from_peak, loops.modulus_from_valley]
+    found = np.sort(np.concatenate(slopes))
+    if not len(found := found[np.isfinite(found)]):
         raise InputError("No whole loop shows an unloading slope. Give `youngs_modulus`.")
-    return float(np.nanmedian(found))
+    # Creep at a loop's tip steepens some slopes, so the closest half of them is taken.
+    half = len(found) // 2
+    first = int((found[half:] - found[: len(found) - half]).argmin())
+    return float(np.median(found[first : first + half + 1]))

@@ -18,12 +18,13 @@ _KNEE_WIDTH = 0.02  # of the fatigue limit
 class SineBlock:
     """`path` holds stresses in MPa under load control, and strains under strain control.
 
-    `cycles` of a recorded path are its passes.
+    One pass of a recorded path stands for `cycles_a_pass` of the `cycles`.
     """
 
     cycles: float | None  # None: until failure
     path: LoadPath
     control: Control = "load"
+    cycles_a_pass: float = 1.0
 
     def __post_init__(self) -> None:
         not_negative(self.cycles or 0, "cycles")
@@ -62,10 +63,13 @@ def predict_life(blocks: Sequence[SineBlock], material: Constants) -> Prediction
         return Prediction(None, str(error))
     stretch = max(_KNEE_WIDTH / (usage - 1), 1.0)
     lives = tuple(
-        stretch * found[block.path, block.control].cycles if _moves(block) else math.inf
+        stretch * block.cycles_a_pass * found[block.path, block.control].cycles
+        if _moves(block)
+        else math.inf
         for block in blocks
     )
     methods = [*dict.fromkeys(_method(path, control, material) for path, control in distinct)]
+    methods[1:] = [name[0].lower() + name[1:] for name in methods[1:]]
     caveats = [f"The method {caveat}." for life in found.values() for caveat in life.caveats]
     if stretch > 1:
         caveats.append("The load is within 2 % of the fatigue limit, where many specimens survive.")
@@ -78,7 +82,7 @@ def predict_life(blocks: Sequence[SineBlock], material: Constants) -> Prediction
         )
     if len(found) > 1:
         methods.append("Miner's rule, counting cycles below the fatigue limit")
-    cycles = _miner([block.cycles for block in blocks], lives)
+    cycles = miner_life([block.cycles for block in blocks], lives)
     return Prediction(cycles, "; ".join(methods) + ".", lives, tuple(dict.fromkeys(caveats)))
 
 
@@ -106,8 +110,11 @@ def _axes_turn(paths: Sequence[LoadPath]) -> bool:
     return len(kinds) > 1 or any(1 < (plane - planes[0]) % 90 < 89 for plane in planes)
 
 
-def _miner(counts: Sequence[float | None], lives: Sequence[float]) -> float:
-    """Whole passes, and then block by block, so that the order matters in the last pass."""
+def miner_life(counts: Sequence[float | None], lives: Sequence[float]) -> float:
+    """The cycles to failure of blocks of `counts` cycles (None: endless) with these `lives`.
+
+    It adds whole passes, and then block by block, so that the order matters in the last pass.
+    """
     lengths = [math.inf if count is None else count for count in counts]
     damages = [
         0.0 if math.isinf(life) else length / life if life else math.inf

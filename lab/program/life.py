@@ -1,18 +1,21 @@
 """The life that a program's material constants lead one to expect."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
-from lab.channels import Axis, Mode
+from lab.channels import AXES, Axis, Mode
 from lab.program.outline import Leaf, Loop
 from lab.program.program import Program
 from lab.program.specimen import Specimen
-from lab.program.steps import Cycling, History
+from lab.program.steps import Cycling, History, Step, Wave
 
-_MOST_KINDS = 64  # of block: each takes a search over planes
-_NAMES: dict[Axis, str] = {"axial": "normal", "torsion": "shear"}
+if TYPE_CHECKING:
+    from lab.fatigue import SineBlock
 
-_Loading = tuple[float | None, Mode, dict[str, float]]  # cycles, control, the keys of a SinePath
+_MOST_KINDS = 400  # of block: each takes a search for its life
+_TAPER_STEPS = 12
+_LONGEST_BEAT = 12  # cycles, after which two frequencies are taken to meet again
 
 
 @dataclass(frozen=True)
@@ -24,38 +27,80 @@ class PredictedLife:
     caveats: tuple[str, ...] = ()
 
 
-def _steady(step: Cycling, specimen: Specimen) -> list[_Loading] | None:
-    """The block's one path of stress or strain, if it has one."""
-    active = [wave for wave in step.waves.values() if wave.moves or wave.mean]
-    modes = {wave.mode for wave in active}
-    timing = {(wave.frequency, wave.shape) for wave in active if wave.moves}
-    if modes not in ({"load"}, {"strain"}) or len(timing) > 1:
+def _scales(modes: dict[Axis, Mode], specimen: Specimen) -> dict[Axis, float] | None:
+    """What turns each axis's level into a stress or a strain, if all are one or the other."""
+    if set(modes.values()) == {"strain"}:
+        return dict.fromkeys(AXES, 1.0)
+    sections = {axis: specimen.load_per_stress(axis) for axis in AXES}
+    if set(modes.values()) != {"load"} or not all(sections[axis] for axis in modes):
         return None
-    if any(wave.end_amplitude is not None for wave in active):
-        return None
-    path = {"phase_deg": step.waves["torsion"].phase_deg}
-    for axis, name in _NAMES.items():
-        if (wave := step.waves[axis]).moves or wave.mean:
-            if (scale := specimen.load_per_stress(axis) if wave.mode == "load" else 1) is None:
-                return None
-            path |= {name: wave.amplitude / scale, f"{name}_mean": wave.mean / scale}
-    return [(step.cycles, modes.pop(), path)]
+    return {axis: 1 / (section or 1) for axis, section in sections.items()}
 
 
-def _counted(step: History, specimen: Specimen) -> list[_Loading] | None:
-    """A history on one axis, as classes of rainflow cycles."""
-    from lab.fatigue import rainflow, repeating, to_blocks
+def _cycling(step: Cycling, specimen: Specimen) -> "list[SineBlock] | None":
+    from lab.fatigue import SineBlock
 
-    (axis, mode), *others = step.modes.items()
-    scale = specimen.load_per_stress(axis) if mode == "load" else 1
-    if others or mode == "position" or scale is None:
+    modes = {axis: wave.mode for axis, wave in step.waves.items() if wave.moves or wave.mean}
+    if not modes:
+        return []
+    if (scales := _scales(modes, specimen)) is None:
         return None
-    classes = to_blocks(rainflow(repeating(step.points[axis])), levels=12, mean_levels=5)
-    name = _NAMES[axis]
-    return [
-        (float(count), mode, {name: float(size / scale), f"{name}_mean": float(mean / scale)})
-        for count, size, mean in zip(classes.count, classes.amplitude, classes.mean, strict=True)
-    ]
+    control: Any = next(iter(modes.values()))
+    tapers = any(wave.end_amplitude is not None for wave in step.waves.values())
+    parts = min(_TAPER_STEPS, step.cycles or 1) if tapers else 1
+    blocks = []
+    for part in range(parts):
+        waves = [
+            replace(wave, amplitude=wave.amplitude_at((part + 0.5) / parts), end_amplitude=None)
+            for wave in (step.waves[axis] for axis in AXES)
+        ]
+        path, turns = _path_of(*waves)
+        cycles = step.cycles and step.cycles / parts
+        blocks.append(SineBlock(cycles, path.scaled(*scales.values()), control, turns))
+    return blocks
+
+
+def _path_of(axial: Wave, torsion: Wave) -> tuple[Any, int]:
+    """The path of two waves, and how many of the slower one's cycles it takes to close."""
+    import numpy as np
+
+    from lab.fatigue import RecordedPath, SinePath
+
+    timing = {(wave.frequency, wave.shape) for wave in (axial, torsion)}
+    if not (axial.moves and torsion.moves) or timing == {(axial.frequency, "sine")}:
+        lag = torsion.phase_deg - axial.phase_deg
+        if "polygon" not in (axial.shape, torsion.shape):
+            return SinePath(axial.amplitude, torsion.amplitude, lag, axial.mean, torsion.mean), 1
+    paces = sorted(wave.frequency for wave in (axial, torsion) if wave.moves)
+    turns = Fraction(paces[-1] / paces[0]).limit_denominator(_LONGEST_BEAT).denominator
+    steps = min(72 * turns * round(paces[-1] / paces[0] + 0.49), 200_000)
+    corners = [share / wave.frequency for wave in (axial, torsion) for share, _ in wave.corners]
+    time = np.union1d(np.linspace(0, turns / paces[0], steps + 1), corners)
+    return RecordedPath(axial.at(time), torsion.at(time)), turns
+
+
+def _points(
+    points: dict[Axis, Any], modes: dict[Axis, Mode], cycles: int, specimen: Specimen
+) -> "list[SineBlock] | None":
+    from lab.fatigue import RecordedPath, SineBlock
+
+    if (scales := _scales(modes, specimen)) is None:
+        return None
+    length = len(next(iter(points.values())))
+    if length < 2 or not cycles:
+        return []
+    path = RecordedPath(*(points.get(axis, [0.0] * length) for axis in AXES))
+    control: Any = next(iter(modes.values()))
+    return [SineBlock(cycles, path.scaled(*scales.values()), control, cycles)]
+
+
+def blocks_of_step(step: Step, specimen: Specimen) -> "list[SineBlock] | None":
+    """One run of a step as a prediction takes it; None if it imposes no stress or strain path."""
+    if isinstance(step, Cycling):
+        return _cycling(step, specimen)
+    if isinstance(step, History):
+        return _points(dict(step.points), dict(step.modes), step.cycles, specimen)
+    return []
 
 
 def _runs(part: Leaf | Loop, times: float) -> list[tuple[Leaf, float]]:
@@ -70,26 +115,18 @@ def predicted_life(program: Program, outline: Loop) -> PredictedLife:
     """For a smooth specimen, with the block list repeated until it fails."""
     if program.material is None:
         return PredictedLife(None, "The program names no material.")
-    from lab.fatigue import SineBlock, SinePath, predict_life
+    from lab.fatigue import predict_life
 
     while len(outline.parts) == 1 and isinstance(outline.parts[0], Loop):
         outline = outline.parts[0]
     blocks = []
     for leaf, runs in _runs(Loop(outline.parts), 1.0):
-        step = leaf.step
-        if isinstance(step, Cycling):
-            loadings = _steady(step, program.specimen)
-        elif isinstance(step, History):
-            loadings = _counted(step, program.specimen)
-        else:
-            continue
-        if loadings is None:
-            return PredictedLife(None, f'"{step.label}" has no steady path of stress or strain.')
-        for cycles, mode, path in loadings:
-            control: Literal["load", "strain"] = "load" if mode == "load" else "strain"
-            blocks.append(SineBlock(cycles and cycles * runs, SinePath(**path), control))
-    if len({block.path for block in blocks if block.path.shear}) > _MOST_KINDS:
-        return PredictedLife(None, f"There are over {_MOST_KINDS} different multiaxial blocks.")
+        found = blocks_of_step(leaf.step, program.specimen)
+        if found is None:
+            return PredictedLife(None, f'"{leaf.step.label}" imposes no path of stress or strain.')
+        blocks += [replace(block, cycles=block.cycles and block.cycles * runs) for block in found]
+    if len({block.path for block in blocks}) > _MOST_KINDS:
+        return PredictedLife(None, f"There are over {_MOST_KINDS} different blocks.")
     life = predict_life(blocks, program.material.describe())
     caveats = life.caveats
     if life.cycles is not None:

@@ -1,7 +1,7 @@
 """One axis of a test, cycle by cycle, from a session or from a table of stress and strain."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from lab import fatigue
 from lab.analysis.columns import STRAIN
-from lab.analysis.sources import STRAIN_NAMES, STRESS_NAMES, section_of
+from lab.analysis.cycle import asked_path, frequencies, waves_of
+from lab.analysis.sources import STRAIN_NAMES, STRESS_NAMES
 from lab.analysis.tracing import Rows, Tracer, within_blocks
 from lab.channels import AXES, CHANNELS, Axis
 from lab.fatigue.arrays import Array
 from lab.fatigue.loops import plastic_strain_range
+from lab.fatigue.plausibility import doubt_modulus
 from lab.files.tables.cells import key
 from lab.session import Session
+from lab.session.stress import load_per_stress
 
 Loop = tuple[Array, Array]  # deformation, load
 
@@ -24,7 +27,10 @@ LOOP_MEASURES = (
     *("modulus_from_peak", "modulus_from_valley", "modulus", "secant_modulus"),
     *("width", "energy"),
 )
+_SLOPES = LOOP_MEASURES[:3]
+_MOST_DENSE_READINGS = 2_000_000  # of loops that are measured one by one
 _MOST_FOLDS = 100  # spread evenly; as many again go to the early cycles, and to the blocks
+_PREFIX = {"axial": "", "torsion": "shear "}
 _STILL = 0.03  # of the largest stress range: an axis that moves less is only holding
 
 
@@ -63,6 +69,9 @@ class AxisRecord:
     modulus: float = np.nan  # the one that plastic strain is worked out with
     modulus_source: str = ""
     folded: bool = False
+    # Where the axes are out of phase, a loop's slopes and ranges say nothing of plastic strain.
+    turning: NDArray[np.bool_] | None = None
+    turning_plastic_range: Array | None = None
 
     @property
     def is_stress_strain(self) -> bool:
@@ -78,7 +87,17 @@ class AxisRecord:
     @property
     def plastic_range(self) -> Array:
         span = self.deformation.range if self.deformation else np.full(len(self.number), np.nan)
-        return plastic_strain_range(span, self.load.range, self.modulus)
+        plastic = plastic_strain_range(span, self.load.range, self.modulus)
+        if self.turning is None:
+            return plastic
+        traced = np.nan if self.turning_plastic_range is None else self.turning_plastic_range
+        return np.where(self.turning, traced, plastic)
+
+    def mark_turning(self, turning: NDArray[np.bool_]) -> None:
+        """Mark the cycles in which the other axis moves out of phase with this one."""
+        self.turning = turning
+        for name in _SLOPES if self.measures else ():
+            self.measures[name] = np.where(turning, np.nan, self.measures[name])
 
     @property
     def slopes(self) -> Array:
@@ -90,18 +109,23 @@ class AxisRecord:
         rows = np.arange(len(self.number)) if among is None else among
         return int(rows[np.abs(self.number[rows] - cycle).argmin()])
 
-    def choose_modulus(self, given: float | None, material: Mapping[str, Any]) -> None:
-        """What the user gave, or else what the loops show, or else the material's."""
+    def choose_modulus(self, given: float | None, material: Mapping[str, Any]) -> list[str]:
+        """What the user gave, or else what the loops show, or else the material's.
+
+        Returns a warning if the loops show a modulus that cannot be this material's.
+        """
         slopes = self.slopes
         stated = (given or material.get("youngs_modulus")) if self.is_stress_strain else None
         if stated and self.axis == "torsion":
             stated /= 2 * (1 + material.get("poisson", 0.3))
-        if len(slopes) and not (given and stated):
-            # The later half may hold a crack.
-            self.modulus = float(np.median(slopes[: (len(slopes) + 1) // 2]))
-            self.modulus_source = "measured on unloading"
+        # The later half may hold a crack.
+        measured = float(np.median(slopes[: (len(slopes) + 1) // 2])) if len(slopes) else np.nan
+        doubt = doubt_modulus(measured, stated) if self.is_stress_strain else ""
+        if len(slopes) and not (stated and (given or doubt)):
+            self.modulus, self.modulus_source = measured, "measured on unloading"
         elif stated:
             self.modulus, self.modulus_source = stated, "as given" if given else "the material's"
+        return [f"{self.axis.capitalize()}: {doubt}"] if doubt else []
 
 
 def closed_measures(x: Array, y: Array, bounds: Rows) -> dict[str, Array]:
@@ -116,14 +140,40 @@ def loadings(session: Session) -> dict[int, int]:
     first: dict[str, int] = {}
     return {
         block.index: first.setdefault(
-            json.dumps(block.settings.get("waves"), sort_keys=True), block.index
+            json.dumps(
+                block.settings.get("waves") or [block.kind, block.settings.get("modes")],
+                sort_keys=True,
+            ),
+            block.index,
         )
         for block in session.blocks
     }
 
 
-def session_axes(session: Session, specimen: Mapping[str, Any]) -> list[AxisRecord]:
+def _without_stub(cycles: dict[str, Any], channels: Sequence[str]) -> dict[str, Any]:
+    """An export's counter often begins one more cycle as the machine comes to rest."""
+    if len(cycles["number"]) < 3:
+        return cycles
+    spans = np.array([cycles[f"{name}_max"][-3:] - cycles[f"{name}_min"][-3:] for name in channels])
+    spans = spans[np.isfinite(spans).all(axis=1) & (spans[:, 0] > 0)]
+    shrunk = spans[:, -1] < 0.6 * spans[:, 0]
+    period, last = np.diff(cycles["time"][-3:])
+    # After a fracture the load shrinks too, but something else moves the more.
+    cut_short = last < 0.75 * period and shrunk.any() and (spans[:, -1] < 1.5 * spans[:, 0]).all()
+    if cut_short or (len(spans) > 1 and shrunk.all()):
+        return {name: values[:-1] for name, values in cycles.items()}
+    return cycles
+
+
+def session_axes(
+    session: Session, specimen: Mapping[str, Any], *, loops: bool = True
+) -> list[AxisRecord]:
+    """Each axis that moves. Without `loops`, no readings are read and no loop is measured."""
     cycles = session.cycles()
+    if session.status == "imported":
+        known = [name for axis in AXES for name in CHANNELS[axis].values()]
+        if present := [name for name in known if name in session.channels]:
+            cycles = _without_stub(cycles, present)
     alike = loadings(session)
     blocks, where = np.unique(cycles["block"], return_inverse=True)
     cycles["loading"] = np.array([alike.get(int(index), 0) for index in blocks], int)[where]
@@ -132,8 +182,8 @@ def session_axes(session: Session, specimen: Mapping[str, Any]) -> list[AxisReco
         channel = CHANNELS[axis]["load"]
         if channel in session.channels:
             span = cycles[f"{channel}_max"] - cycles[f"{channel}_min"]
-            loads[axis] = np.nan_to_num(span, nan=-1.0) / (section_of(specimen, channel) or 1)
-    comparable = all(section_of(specimen, CHANNELS[axis]["load"]) for axis in loads)
+            loads[axis] = np.nan_to_num(span, nan=-1.0) / (load_per_stress(specimen, channel) or 1)
+    comparable = all(load_per_stress(specimen, CHANNELS[axis]["load"]) for axis in loads)
     records = []
     for axis, span in loads.items():
         moving = span > 0
@@ -146,8 +196,39 @@ def session_axes(session: Session, specimen: Mapping[str, Any]) -> list[AxisReco
                 moving = np.where(cycles["loading"] == block.index, driven & (span >= 0), moving)
         if moving.any():
             columns = {name: values[moving] for name, values in cycles.items()}
-            records.append(_session_axis(session, specimen, axis, columns))
+            records.append(_session_axis(session, specimen, axis, columns, loops))
+    if len(records) > 1:
+        _find_turning(records, session)
     return records if loads else _stress_axis(session)
+
+
+def _find_turning(records: list[AxisRecord], session: Session | None) -> None:
+    """Mark the loadings in which the two axes do not move in proportion."""
+    first, second = records
+    both = np.isin(first.number, second.number)
+    settings = {block.index: block.settings for block in session.blocks} if session else {}
+    turning = []
+    for loading in np.unique(first.loading[both]):
+        waves = waves_of(settings.get(loading, {}))
+        if len(frequencies(waves)) and all(wave.moves for wave in waves.values()):
+            pair = asked_path(settings[loading])
+        else:
+            rows = np.flatnonzero(both & (first.loading == loading))
+            row = int(rows[len(rows) // 2])
+            own, other = first.loop(row), second.loop(second.nearest(first.number[row]))
+            pair = [own[1], other[1]] if own and other and len(own[1]) == len(other[1]) else []
+        if not pair or not abs(np.corrcoef(*pair)[0, 1]) > 0.99:
+            turning.append(loading)
+    for record, other_axis in (records, records[::-1]):
+        shared = np.isin(record.number, other_axis.number)
+        record.mark_turning(shared & np.isin(record.loading, turning))
+
+
+def table_axes(records: list[AxisRecord]) -> list[AxisRecord]:
+    """The axes of a table, which have the same cycles, with those out of phase marked."""
+    if len(records) > 1:
+        _find_turning(records, None)
+    return records
 
 
 def _stress_axis(session: Session) -> list[AxisRecord]:
@@ -166,13 +247,13 @@ def _stress_axis(session: Session) -> list[AxisRecord]:
 
 
 def _session_axis(
-    session: Session, specimen: Mapping[str, Any], axis: Axis, cycles: dict[str, Any]
+    session: Session, specimen: Mapping[str, Any], axis: Axis, cycles: dict[str, Any], loops: bool
 ) -> AxisRecord:
     def signal(channel: str, scale: float = 1.0) -> tuple[Array, Array]:
         return cycles[f"{channel}_min"] / scale, cycles[f"{channel}_max"] / scale
 
-    channel, shear = CHANNELS[axis]["load"], "shear " * (axis == "torsion")
-    section = section_of(specimen, channel)
+    channel, shear = CHANNELS[axis]["load"], _PREFIX[axis]
+    section = load_per_stress(specimen, channel)
     about = (f"{shear}stress", "MPa") if section else (channel, session.channels[channel])
     load = Signal(*about, *signal(channel, section or 1.0))
     copied = ("number", "block", "loading", "time", "estimated", "phase_deg")
@@ -181,20 +262,28 @@ def _session_axis(
         if moved in session.channels and np.mean(np.subtract(*signal(moved)) < 0) > 0.5:
             name = f"{shear}strain" if moved.endswith("strain") else moved
             record.deformation = Signal(name, session.channels[moved], *signal(moved))
-            times, values = session.samples(channel)
-            readings = (times, values / (section or 1.0)), session.samples(moved)
-            _measure(record, Tracer(cycles, readings))
+            if loops:
+                times, values = session.samples(channel)
+                readings = (times, values / (section or 1.0)), session.samples(moved)
+                _measure(record, Tracer(cycles, readings), len(times))
             break
     return record
 
 
-def _measure(record: AxisRecord, tracer: Tracer) -> None:
+def _measure(record: AxisRecord, tracer: Tracer, readings: int) -> None:
     measures = {name: np.full(len(record.number), np.nan) for name in LOOP_MEASURES}
     dense = np.flatnonzero(tracer.dense)
+    thinned = readings > _MOST_DENSE_READINGS and len(dense) > 2 * _MOST_FOLDS
+    if thinned:
+        stride = -(-readings // _MOST_DENSE_READINGS)
+        dense = np.union1d(dense[::stride], [*_to_fold(record, dense), *dense[-20:]])
     if len(dense):
         (load, moved), bounds = tracer.dense_loops(dense)
         for name, values in closed_measures(moved, load, bounds).items():
             measures[name][dense] = values
+            if thinned:
+                filled = within_blocks(measures[name], record.block)
+                measures[name] = np.where(tracer.dense, filled, np.nan)
     sparse = np.flatnonzero(tracer.stored & ~tracer.dense)
     folds = {row: waves for row in _to_fold(record, sparse) if (waves := tracer.folded(row))}
     if folds:
@@ -229,9 +318,11 @@ def _to_fold(record: AxisRecord, rows: Rows) -> list[int]:
     return rows[np.unique(places.round().astype(int))].tolist()
 
 
-def traced_axis(x: Array, y: Array, time: Array) -> AxisRecord | None:
-    """The cycles of simultaneous strain and stress, each from one peak of strain to the next."""
-    bounds = fatigue.cycle_bounds(x)
+def traced_axis(
+    x: Array, y: Array, time: Array, axis: Axis = "axial", pace: Array | None = None
+) -> AxisRecord | None:
+    """The cycles of simultaneous strain and stress, from peak to peak of `pace` or of the strain."""
+    bounds = fatigue.cycle_bounds(x if pace is None else pace)
     if len(bounds) < 2:
         return None
     sizes = np.diff(bounds) + 1
@@ -248,15 +339,15 @@ def traced_axis(x: Array, y: Array, time: Array) -> AxisRecord | None:
 
     count = len(sizes)
     return AxisRecord(
-        "axial",
+        axis,
         number=np.arange(1, count + 1),
         block=np.zeros(count, int),
         loading=np.zeros(count, int),
         time=time[bounds[1:]],
         estimated=np.zeros(count, bool),
         phase_deg=np.full(count, np.nan),
-        load=peaks("stress", "MPa", y),
-        deformation=peaks("strain", STRAIN, x),
+        load=peaks(f"{_PREFIX[axis]}stress", "MPa", y),
+        deformation=peaks(f"{_PREFIX[axis]}strain", STRAIN, x),
         measures=closed_measures(x[index], y[index], edges),
         traced=np.arange(count),
         loop=loop,

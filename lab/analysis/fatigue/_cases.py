@@ -30,7 +30,8 @@ def caveat_warnings(caveats: Mapping[str, list[tuple[str, ...]]]) -> list[str]:
         for text in dict.fromkeys(text for case in cases for text in case):
             methods[text, tuple(i + 1 for i, case in enumerate(cases) if text in case)].append(name)
     return [
-        f"{', '.join(names)}: {text}; case{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:8]))}"
+        f"{', '.join(names)}: {text}; {'cases' if len(rows) > 1 else 'case'} "
+        + ", ".join(map(str, rows[:8]))
         + (f" and {len(rows) - 8} more." if len(rows) > 8 else ".")
         for (text, rows), names in methods.items()
     ]

@@ -25,7 +25,9 @@ _LEMAITRE_KEYS = (
 _DRAWN_TURNS = 200
 
 
-def one_load(source: Source | None, column: str | None, **amplitudes: float | None) -> History:
+def one_load(
+    source: Source | None, column: str | None, sheet: str | None, **amplitudes: float | None
+) -> History:
     """The file's history, or else one cycle of the stress or strain amplitude that is given."""
     given = {name: value for name, value in amplitudes.items() if value is not None}
     mean = given.pop("mean_stress", 0.0)
@@ -35,7 +37,7 @@ def one_load(source: Source | None, column: str | None, **amplitudes: float | No
     if mean and "stress_amplitude" not in given:
         raise InputError("A mean stress goes only with a stress amplitude.")
     if source is not None:
-        return read_history(source, column)
+        return read_history(source, column, sheet)
     ((name, amplitude),) = given.items()
     kind, unit = ("stress", "MPa") if name == "stress_amplitude" else ("strain", STRAIN)
     return History(kind, mean + amplitude * np.array([1.0, -1.0]), unit)

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from lab.analysis.options import ANY_SIGN, option
+from lab.analysis.options import ANY_SIGN, File, option
 from lab.fatigue.counting import COUNTING_METHODS
 
 FAILURE_RULES = ("auto", "recorded", "load", "stiffness")
@@ -19,7 +19,23 @@ RunoutCycles = Annotated[
     option("Tests that reached this many cycles are run-outs.", title="Run-out cycles"),
 ]
 Confidence = Annotated[float, option("The confidence level.", "%", below=1)]
-SeriesColumn = Annotated[str | None, option("The column that names each row's series.")]
+SeriesColumn = Annotated[
+    str | None, option("The column, or the key of a session's record, that names the series.")
+]
+CyclesColumn = Annotated[str | None, option("A table's column of cycles.")]
+RunoutColumn = Annotated[
+    str | None, option("The column that tells run-outs from failures.", title="Run-out column")
+]
+RunoutMark = Annotated[
+    str | None, option("What marks a run-out in that column, such as 0.", title="Run-out mark")
+]
+Series = Annotated[str | None, option("Of a table with several materials, the one to use.")]
+Sheet = Annotated[str | None, option("A workbook's sheet, by its name or number.")]
+Yield = Annotated[float | None, option("The yield strength.", "MPa")]
+StrainColumn = Annotated[str | None, option("A table's column of strain.")]
+MaterialOut = Annotated[
+    File | None, option("Write the constants to this material file (.toml).", kind="new file")
+]
 StressColumn = Annotated[str | None, option("A table's column of stress.")]
 SignalColumn = Annotated[str | None, option("The column or channel to use.")]
 Peak = Annotated[float | None, option("Scale the history to this largest stress.", "MPa")]

@@ -13,6 +13,7 @@ from lab.analysis.fatigue._options import (
     HISTORY,
     Method,
     Peak,
+    Sheet,
     SignalColumn,
 )
 from lab.analysis.options import File
@@ -96,9 +97,10 @@ def count_results(
     repeat: Annotated[
         int | None, option("Passes through the blocks; by default, until failure.")
     ] = None,
+    sheet: Sheet = None,
 ) -> Result:
     """Count a history's cycles, and make a block program of them."""
-    history = read_history(source, column)
+    history = read_history(source, column, sheet)
     values, unit = scaled(history, peak, source), "MPa" if peak else history.unit
     name = path_of(source).name
     with blaming(str(path_of(source))):

@@ -8,6 +8,7 @@ from lab import fatigue
 from lab.analysis import analysis
 from lab.analysis.columns import Columns
 from lab.analysis.fatigue._cases import caveat_warnings, sine_paths
+from lab.analysis.fatigue._options import Sheet
 from lab.analysis.options import File
 from lab.analysis.result import Column, Curve, Plot, Result, ResultTable
 from lab.fatigue.arrays import Array
@@ -32,9 +33,9 @@ def _statistics(errors: Array, prefix: str = "") -> dict[str, float]:
     example="cases.csv --json",
     rank=100,
 )
-def criteria_results(source: File) -> Result:
+def criteria_results(source: File, *, sheet: Sheet = None) -> Result:
     """Each multiaxial criterion's error index on a table of fatigue limits."""
-    table = Columns(source)
+    table = Columns(source, sheet=sheet)
     bending = table.numbers(("bending_limit", "bending_fatigue_limit"), "MPa", positive=True)
     torsion = table.numbers(("torsion_limit", "torsion_fatigue_limit"), "MPa", positive=True)
     strength = table.numbers(_STRENGTH, "MPa", default=math.nan, positive=True)

@@ -6,18 +6,29 @@ import numpy as np
 
 from lab import fatigue
 from lab.analysis import analysis
-from lab.analysis.columns import STRAIN, STRAIN_AMPLITUDE, STRESS_AMPLITUDE, Columns, blaming
+from lab.analysis import columns as names
+from lab.analysis.columns import STRAIN, Columns, blaming
 from lab.analysis.fatigue._axes import AxisRecord
-from lab.analysis.fatigue._options import SeriesColumn
-from lab.analysis.fatigue.loops import read_test
-from lab.analysis.options import Modulus
+from lab.analysis.fatigue._failure import level_starts
+from lab.analysis.fatigue._options import SeriesColumn, Sheet
+from lab.analysis.fatigue._tests import read_test
+from lab.analysis.options import Modulus, Poisson
 from lab.analysis.result import Curve, Plot, Result, ResultTable
-from lab.analysis.sources import STRESS_NAMES, Source, path_of, plain_table
+from lab.analysis.sources import (
+    SHEAR_NAMES,
+    STRESS_NAMES,
+    Source,
+    every_source,
+    named,
+    path_of,
+    plain_table,
+)
 from lab.errors import InputError
 from lab.fatigue.arrays import Array
 from lab.fatigue.strain_life import LEAST_PLASTIC_STRAIN
 
 _PLASTIC = ("plastic_strain_amplitude", "plastic_strain", "epsilon_ap", "εap", "e_ap", "eps_p")
+_PLASTIC_SHEAR = ("plastic_shear_strain_amplitude", "plastic_shear_strain", "gamma_ap", "gamma_p")
 _FIGURES = {
     "cyclic_coefficient": ("Cyclic strength coefficient K'", "MPa"),
     "cyclic_exponent": ("Cyclic hardening exponent n'", ""),
@@ -37,23 +48,31 @@ Levels = tuple[Array, Array]  # stress amplitude, plastic strain amplitude
     rank=20,
 )
 def cyclic_curve_results(
-    sources: Sequence[Source], *, youngs_modulus: Modulus = None, series_column: SeriesColumn = None
+    sources: Sequence[Source],
+    *,
+    youngs_modulus: Modulus = None,
+    series_column: SeriesColumn = None,
+    poisson: Poisson = 0.3,
+    sheet: Sheet = None,
 ) -> Result:
-    """Fit the Ramberg-Osgood constants K' and n'."""
-    result = Result(f"Cyclic curve: {', '.join(path_of(source).name for source in sources[:3])}")
+    """Fit the Ramberg-Osgood constants K' and n', in tension or in torsion."""
+    result = Result(f"Cyclic curve: {named(sources)}")
+    sources = every_source(sources)
     series: dict[str, Levels] = {}
     for source in sources:
-        table = plain_table(source)
+        table = plain_table(source, sheet)
         if table and not _is_a_recording(table):
-            found = _table_levels(table, youngs_modulus, series_column)
+            found = _table_levels(table, youngs_modulus, poisson or 0.0, series_column)
             result.warnings += table.warnings()
             result.simulated |= table.simulated
         else:
-            found = {"tests": _test_levels(source, youngs_modulus, result)}
+            found = _test_levels(source, youngs_modulus, sheet, result)
         for name, (stress, plastic) in found.items():
             before = series.get(name, (np.zeros(0), np.zeros(0)))
             series[name] = np.append(before[0], stress), np.append(before[1], plastic)
 
+    if not series:
+        raise InputError(f"No test can be used. {' '.join(result.warnings[-3:])}")
     fits, points, curves = [], [], []
     for index, (name, (stress, plastic)) in enumerate(series.items()):
         used = plastic >= LEAST_PLASTIC_STRAIN
@@ -64,6 +83,8 @@ def cyclic_curve_results(
             )
         with blaming(f"{path_of(sources[0])}, {name}"):
             fit = fatigue.fit_ramberg_osgood(stress[used], plastic[used])
+        if plastic[used].max() < 1.5 * plastic[used].min():
+            result.warnings.append(f"{name}: the levels are too close to give a reliable curve.")
         values = fit.coefficient, fit.exponent, fit.yield_strength, fit.r_squared, int(used.sum())
         fits.append({"series": name, **dict(zip(_FIGURES, values, strict=True))})
         points += [
@@ -88,55 +109,88 @@ def cyclic_curve_results(
 
 def _is_a_recording(table: Columns) -> bool:
     """Amplitudes are never negative; a recorded stress is."""
-    name = table.table.find(*STRESS_NAMES)
+    name = table.table.find(*STRESS_NAMES, *SHEAR_NAMES)
     return bool(name and (table.table.numbers(name) < 0).sum() > 2)
 
 
-def _table_levels(table: Columns, modulus: float | None, column: str | None) -> dict[str, Levels]:
-    stress = table.numbers(STRESS_AMPLITUDE, "MPa", positive=True)
-    if table.find(_PLASTIC) or not table.find(STRAIN_AMPLITUDE):
-        plastic = table.numbers(_PLASTIC, STRAIN)
+def _table_levels(
+    table: Columns, modulus: float | None, poisson: float, column: str | None
+) -> dict[str, Levels]:
+    torsion = table.find(names.SHEAR_AMPLITUDE, "MPa") and not table.find(names.STRESS_AMPLITUDE)
+    stresses, totals, plastics = names.STRESS_AMPLITUDE, names.STRAIN_AMPLITUDE, _PLASTIC
+    if torsion:
+        stresses, totals, plastics = (
+            names.SHEAR_AMPLITUDE,
+            names.SHEAR_STRAIN_AMPLITUDE,
+            _PLASTIC_SHEAR,
+        )  # type: ignore[assignment]
+        table.note("the curve is of shear stress against plastic shear strain.")
+    stress = table.numbers(stresses, "MPa", positive=True)
+    if table.find(plastics) or not table.find(totals):
+        plastic = table.numbers(plastics, STRAIN)
     elif modulus is None:
         raise InputError(
-            f"{table.source} has total strains. Give Young's modulus to take the elastic part off, "
-            "or add a column 'plastic_strain_amplitude'."
+            f"{table.source} has total strains. Give Young's modulus as `youngs_modulus`, to take "
+            "the elastic part off."
         )
     else:
-        plastic = table.numbers(STRAIN_AMPLITUDE, STRAIN, positive=True) - stress / modulus
+        elastic = stress / modulus * (2 * (1 + poisson) if torsion else 1)
+        plastic = table.numbers(totals, STRAIN, positive=True) - elastic
     return {name: (stress[rows], plastic[rows]) for name, rows in table.groups(column).items()}
 
 
-def _test_levels(source: Source, modulus: float | None, result: Result) -> Levels:
-    test = read_test(source, youngs_modulus=modulus)
-    record = next((axis for axis in test.axes if axis.axis == "axial"), None)
-    if record is None or not record.is_stress_strain or not record.modulus_source:
+def _test_levels(
+    source: Source, modulus: float | None, sheet: str | None, result: Result
+) -> dict[str, Levels]:
+    """The series "tests" for tension, and "torsion tests"."""
+    test = read_test(source, youngs_modulus=modulus, sheet=sheet)
+    result.warnings += test.warnings
+    if test.ending.outcome == "invalid":
+        result.warnings.append(f"{path_of(source).name} is left out, as it is invalid.")
+        return {}
+    records = [axis for axis in test.axes if axis.is_stress_strain and axis.modulus_source]
+    if not records:
         raise InputError(
-            f"{path_of(source)}: a cyclic curve needs cycles of axial stress and strain, and a "
-            "modulus. Import the test with its specimen's size, and give Young's modulus."
+            f"{path_of(source)}: a cyclic curve needs cycles of stress and strain, and a modulus. "
+            "Import the test with its specimen's size, and give `youngs_modulus`."
         )
     result.simulated |= test.simulated
-    result.warnings += test.warnings
-    if len(test.axes) > 1:
-        result.warnings.append(f"{test.name} also has torsion, which the curve leaves out.")
-    rows = _stable_rows(record, test.ending.life)
-    result.notes.append(
-        f"{test.name}: cycles {', '.join(map(str, record.number[rows][:12]))}"
-        f"{' and more' * (len(rows) > 12)}, with E = {record.modulus:.0f} MPa, "
-        f"{record.modulus_source}."
-    )
-    return record.load.range[rows] / 2, record.plastic_range[rows] / 2
+    found = {}
+    for record in records:
+        rows = _stable_rows(record, test.ending.life, imported=not test.own)
+        others = [other.number for other in test.axes if other is not record]
+        if others and (both := np.isin(record.number[rows], others[0])).any():
+            result.warnings.append(f"{test.name}: levels that load both axes are left out.")
+            rows = np.array(rows)[~both].tolist()
+        if rows:
+            more = " and more" if len(rows) > 12 else ""
+            result.notes.append(
+                f"{test.name}: cycles {', '.join(map(str, record.number[rows][:12]))}{more}, with "
+                f"{'E' if record.axis == 'axial' else 'G'} = {record.modulus:.0f} MPa, "
+                f"{record.modulus_source}."
+            )
+            name = "tests" if record.axis == "axial" else "torsion tests"
+            found[name] = record.load.range[rows] / 2, record.plastic_range[rows] / 2
+    return found
 
 
-def _stable_rows(record: AxisRecord, life: int | None) -> list[int]:
+def _stable_rows(record: AxisRecord, life: int | None, *, imported: bool) -> list[int]:
     """The last cycle of each level of a step test; for a level run to failure, its middle."""
     assert record.deformation
-    spans = np.column_stack([record.load.range, record.deformation.range])
-    # A new level changes both ranges at once; hardening changes only the one not controlled.
-    stepped = (np.abs(np.diff(spans, axis=0)) > 0.04 * spans[1:]).all(axis=1)
-    changes = np.where(np.ptp(record.loading) > 0, np.diff(record.loading) != 0, stepped)
-    alive = record.number < (life or np.inf)
-    levels = np.split(np.flatnonzero(alive), np.flatnonzero(changes[: alive.sum() - 1]) + 1)
-    rows = [int(level[-1]) for level in levels if len(level)]
+    alive = np.flatnonzero(record.number < (life or np.inf))
+    starts = np.flatnonzero(np.diff(record.loading[alive])) + 1
+    if imported and life:  # on the way to a fracture both ranges change, but do not stay
+        starts = np.array(level_starts(record, alive), dtype=np.intp)
+    elif imported:
+        # A new level changes both ranges at once; hardening changes only the one not controlled.
+        spans = np.column_stack([record.load.range, record.deformation.range])
+        stepped = (np.abs(np.diff(spans, axis=0)) > 0.04 * spans[1:]).all(axis=1)
+        starts = np.union1d(np.flatnonzero(stepped) + 1, level_starts(record, alive)).astype(int)
+    levels = [level for level in np.split(alive, starts) if len(level)]
+    # Between long levels, a lone cycle is half of one and half of the next.
+    typical = np.median([len(level) for level in levels for _ in level]) if imported else 0
+    levels = [level for level in levels if len(level) > 1 or typical < 4]
+    rows = [int(level[-1]) for level in levels]
     if rows and (life or len(rows) == 1):
         rows[-1] = record.nearest(record.number[levels[-1][[0, -1]]].mean(), levels[-1])
     return rows

@@ -26,6 +26,7 @@ from lab.analysis.fatigue._options import (
     Limit,
     Mean,
     Peak,
+    Sheet,
     SignalColumn,
     Strength,
 )
@@ -70,11 +71,13 @@ def life_results(
     mean_rule: Annotated[
         str, option("How mean stress counts on the S-N line.", choices=("goodman", "swt", "none"))
     ] = "goodman",
+    sheet: Sheet = None,
 ) -> Result:
     """Life of a stress by Miner and Haibach, or of a strain by Morrow, SWT and Lemaitre."""
     history = one_load(
         source,
         column,
+        sheet,
         stress_amplitude=stress_amplitude,
         mean_stress=mean_stress,
         strain_amplitude=strain_amplitude,
@@ -86,7 +89,7 @@ def life_results(
     result = begin_result("Life", source, history)
     if history.unit == STRAIN and peak is None:
         if history.torsion:
-            raise InputError("These methods are for axial strain. Use the multiaxial analysis.")
+            raise InputError("These methods are for axial strain. Use the analysis predict.")
         strain = closed(scaled(history, None, source or "The load"))
         curve = materials.cyclic_curve_of(constants)
         add_strain_lives(result, fatigue.masing_response(strain, curve), constants)
@@ -98,8 +101,8 @@ def life_results(
             constants, (materials.BASQUIN_KEYS, materials.TORSION_KEYS)[history.torsion]
         ):
             raise InputError(
-                "Life needs an S-N curve: give a fatigue limit and an S-N slope, or a material "
-                f"with a {'torsion' if history.torsion else 'fatigue'}_strength_coefficient."
+                "Life needs an S-N curve: give `fatigue_limit`, `sn_slope` and `knee_cycles`, or a "
+                f"`material` with a {'torsion' if history.torsion else 'fatigue'}_strength_coefficient."
             )
         line = materials.sn_curve_of(constants, torsion=history.torsion)
     else:

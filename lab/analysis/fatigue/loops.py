@@ -1,92 +1,27 @@
 """A test's loops, cycle by cycle: how they change, the half-life loop, and the life."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lab import fatigue
-from lab.analysis import analysis, option
-from lab.analysis.columns import STRAIN, Columns
-from lab.analysis.fatigue._axes import AxisRecord, session_axes, traced_axis
-from lab.analysis.fatigue._failure import Ending, find_ending
-from lab.analysis.fatigue._options import (
-    Area,
-    Drop,
-    FailureRule,
-    StressColumn,
-)
+from lab.analysis import analysis
+from lab.analysis.columns import STRAIN
+from lab.analysis.fatigue._axes import AxisRecord
+from lab.analysis.fatigue._failure import Ending
+from lab.analysis.fatigue._options import Area, Drop, FailureRule, Sheet, StrainColumn, StressColumn
+from lab.analysis.fatigue._tests import read_test
+from lab.analysis.fatigue._two_axis import add_both_axes
 from lab.analysis.options import MaterialChoice, Modulus
 from lab.analysis.plots import trace
 from lab.analysis.result import Column, Curve, Plot, Result, ResultTable, labelled
-from lab.analysis.sources import (
-    STRAIN_NAMES,
-    STRESS_NAMES,
-    Source,
-    is_session,
-    material_constants,
-    opened,
-    path_of,
-    session_warnings,
-    stress_table,
-)
-from lab.errors import InputError
+from lab.analysis.sources import Source
 from lab.fatigue.arrays import Array
 
+_YIELDS = 2e-4  # plastic shear strain amplitude
 _UNEVEN_MODULI = 1.25  # the upper quartile over the lower
-
-
-@dataclass
-class Test:
-    """What is known of one test, before it is put into words and plots."""
-
-    name: str
-    axes: list[AxisRecord]
-    ending: Ending
-    material: Mapping[str, Any]
-    warnings: list[str]
-    simulated: bool = False
-
-
-def read_test(
-    source: Source,
-    *,
-    failure_rule: str = "auto",
-    drop: float = 0.25,
-    material: MaterialChoice = None,
-    youngs_modulus: float | None = None,
-    area: float | None = None,
-    stress_column: str | None = None,
-    strain_column: str | None = None,
-) -> Test:
-    named = bool(stress_column or strain_column)
-    if named and is_session(source):
-        raise InputError(f"{path_of(source)} is a session; only a table has columns to name.")
-    if table := Columns(path_of(source)) if named else stress_table(source):
-        axes = [_table_axis(table, stress_column, strain_column)]
-        ending = find_ending(None, axes, failure_rule, drop)
-        test = Test(table.name, axes, ending, material_constants(material), table.table.warnings)
-    else:
-        with opened(source) as session:
-            specimen = dict(session.started.specimen) | ({"area": area} if area else {})
-            axes = session_axes(session, specimen)
-            ending = find_ending(session, axes, failure_rule, drop)
-            constants = material_constants(material, session.started.material)
-            warnings = session_warnings(session, source)
-            test = Test(session.started.name, axes, ending, constants, warnings, session.simulated)
-    for record in axes:
-        record.choose_modulus(youngs_modulus, test.material)
-    return test
-
-
-def _table_axis(table: Columns, stress_column: str | None, strain_column: str | None) -> AxisRecord:
-    stress = table.numbers((stress_column,) if stress_column else STRESS_NAMES, "MPa")
-    strain = table.numbers((strain_column,) if strain_column else STRAIN_NAMES, STRAIN)
-    record = traced_axis(strain, stress, table.numbers(("time",), "s", default=np.nan))
-    if record is None:
-        raise InputError(f"{table.source}: the strain makes no whole cycle, from peak to peak.")
-    return record
 
 
 @analysis(
@@ -105,7 +40,8 @@ def session_results(
     youngs_modulus: Modulus = None,
     area: Area = None,
     stress_column: StressColumn = None,
-    strain_column: Annotated[str | None, option("A table's column of strain.")] = None,
+    strain_column: StrainColumn = None,
+    sheet: Sheet = None,
 ) -> Result:
     """Each cycle's ranges, moduli, plastic strain and energy; the half-life loop; the life.
 
@@ -120,6 +56,7 @@ def session_results(
         area=area,
         stress_column=stress_column,
         strain_column=strain_column,
+        sheet=sheet,
     )
     ending = test.ending
     result = Result(
@@ -141,7 +78,10 @@ def session_results(
         title = f"{record.axis.capitalize()} cycles"
         result.tables.append(ResultTable(f"{record.axis}_cycles", title, columns))
         result.plots += _plots(record, ending, {column.key: column for column in columns})
-        _add_remarks(result, record, ending)
+        _add_remarks(result, record)
+        result.warnings += _shear_advice(record, test.specimen)
+    if test.both_axes:
+        add_both_axes(result, test.both_axes, test.material)
     return result
 
 
@@ -193,23 +133,40 @@ def _add_figures(
     every_cycle = (np.diff(record.number)[np.diff(record.block) == 0] == 1).all()
     if every_cycle and len(energy) > 1 and np.isfinite(energy).all():
         add("total_energy", float(energy.sum()), columns["energy"].unit)
-    # Like is compared with like: the same block settings, and the same load or the same strain.
-    alike = alive & (record.loading == record.loading[half]) & (record.stiffness > 0)
-    alike &= np.isclose(record.load.range, record.load.range[half], rtol=0.05) | np.isclose(
-        moved.range, moved.range[half], rtol=0.05, atol=0
-    )
-    if alike[half] and (first := int(alike.argmax())) < half:
+    if np.ptp(record.block):  # half life may fall where a block begins
+        own = np.flatnonzero(alive & (record.block == record.block[half]))
+        half = max(half, int(own[len(own) // 2])) if len(own) else half
+    alike = _like_cycles(record, half, alive)
+    if len(alike) and alike[0] < half:
+        pair = [alike[0], half]
         # The first peaks that the rig estimates rest on few readings; a folded loop has many.
-        stiffness = record.measures["secant_modulus"][[first, half]]
+        stiffness = record.measures["secant_modulus"][pair]
         if not (record.folded and (stiffness > 0).all()):
-            stiffness = record.stiffness[[first, half]]
+            stiffness = record.stiffness[pair]
         add("response", fatigue.cyclic_response(*stiffness))
         add("stiffness_change", 100 * (stiffness[1] / stiffness[0] - 1), "%", " to half life")
+    # Between two runs of a block, other blocks move the mean by themselves.
+    alike = alike[record.block[alike] == record.block[half]]
     rate = fatigue.ratcheting_rate(record.number[alike], moved.mean[alike])
     if np.isfinite(rate):
         add("ratcheting_rate", rate, f"{moved.unit} a cycle")
         drift = abs(rate) * np.ptp(record.number[alike])
         add("ratcheting", bool(drift > 0.05 * moved.range[half]))
+
+
+def _like_cycles(record: AxisRecord, half: int, alive: Any) -> Any:
+    """The rows with the half-life cycle's settings, and its load or its strain."""
+    assert record.deformation
+    alike = alive & (record.loading == record.loading[half]) & (record.stiffness > 0)
+    load, moved = record.load.range, record.deformation.range
+    alike &= np.isclose(load, load[half], rtol=0.05) | np.isclose(moved, moved[half], 0.05, 0)
+    if np.ptp(record.loading) or np.ptp(record.block):
+        # A block's first cycles still answer to the block before it, and are read worst.
+        began = np.flatnonzero(np.diff(record.block, prepend=-1))
+        lengths = np.diff(began, append=len(alike))
+        place = np.arange(len(alike)) - np.repeat(began, lengths)
+        alike &= place >= np.repeat(lengths // 3, lengths)
+    return np.flatnonzero(alike) if alike[half] else np.zeros(0, np.intp)
 
 
 def _plots(record: AxisRecord, ending: Ending, columns: Mapping[str, Column]) -> list[Plot]:
@@ -242,7 +199,7 @@ def _plots(record: AxisRecord, ending: Ending, columns: Mapping[str, Column]) ->
                 loops.append(
                     Curve(f"cycle {record.number[row]}{name}", scale * x, y, "line", series)
                 )
-        title = f"{axis} loops" + ", folded from several cycles" * record.folded
+        title = f"{axis} loops, folded from several cycles" if record.folded else f"{axis} loops"
         plots.insert(0, Plot(title, moved_label, load_label, loops))
     # The fracture's own cycle would flatten all that came before it.
     last = ending.life or np.inf
@@ -264,7 +221,7 @@ def _plots(record: AxisRecord, ending: Ending, columns: Mapping[str, Column]) ->
     return [plot for plot in plots if plot.curves]
 
 
-def _add_remarks(result: Result, record: AxisRecord, ending: Ending) -> None:
+def _add_remarks(result: Result, record: AxisRecord) -> None:
     axis, load, moved = record.axis.capitalize(), record.load, record.deformation
     if load.unit != "MPa":
         result.warnings.append(
@@ -295,8 +252,36 @@ def _add_remarks(result: Result, record: AxisRecord, ending: Ending) -> None:
         result.notes.append(
             "Shear stress is nominal, by the specimen's formula, even when it yields."
         )
-    if record.is_stress_strain and np.nanmedian(record.stiffness) > 1.05 * record.modulus:
+    turns = record.turning is not None and record.turning.any()
+    if turns and not record.modulus_source:
+        result.warnings.append(
+            f"{axis}: out of phase, a loop's slope is no modulus. For plastic strain, give "
+            "`youngs_modulus`."
+        )
+    stiff = record.is_stress_strain and np.nanmedian(record.stiffness) > 1.05 * record.modulus
+    if stiff and not turns:
         result.warnings.append(
             f"{axis}: the strain is less than the elastic strain of the modulus used "
             f"({record.modulus_source}). Check the modulus, the area and the extensometer."
         )
+
+
+def _shear_advice(record: AxisRecord, specimen: Mapping[str, Any]) -> list[str]:
+    """Once a section yields in torsion, the elastic formula overstates its shear stress."""
+    elastic = specimen.get("shear_formula", "elastic surface") == "elastic surface"
+    if record.axis != "torsion" or not (record.is_stress_strain and elastic):
+        return []
+    outer, inner = specimen.get("diameter"), specimen.get("inner_diameter")
+    if not outer or np.mean(record.plastic_range > 2 * _YIELDS) < 0.25:
+        return []
+    if not inner:
+        return [
+            "Torsion: the bar yields, so its surface's shear stress is up to a quarter below the "
+            "elastic formula's. A thin tube gives true loops."
+        ]
+    share = (outer**2 + inner**2) / (outer * (outer + inner))
+    return [
+        "Torsion: the tube yields, where the elastic formula overstates its shear stress. The "
+        f"mid-wall stress is {share:.3f} of those here; for later tests, set "
+        'shear_formula = "mid-wall" in [specimen].'
+    ]

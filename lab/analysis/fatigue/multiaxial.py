@@ -9,21 +9,20 @@ import numpy as np
 
 from lab import fatigue
 from lab.analysis import analysis, option
-from lab.analysis.columns import STRAIN, Columns, blaming
+from lab.analysis.columns import Columns
+from lab.analysis.fatigue._loads import table_paths
 from lab.analysis.fatigue._options import (
+    Sheet,
     Strength,
 )
 from lab.analysis.options import ANY_SIGN, MaterialChoice
 from lab.analysis.result import Curve, Plot, Result, ResultTable
 from lab.analysis.sources import (
-    SHEAR_NAMES,
-    STRAIN_NAMES,
-    STRESS_NAMES,
     Source,
     material_constants,
     opened,
     path_of,
-    section_of,
+    session_warnings,
     stress_table,
 )
 from lab.analysis.tracing import Tracer
@@ -31,12 +30,13 @@ from lab.channels import AXES, CHANNELS
 from lab.errors import InputError
 from lab.fatigue import materials
 from lab.fatigue.arrays import Array
+from lab.fatigue.ellipse import CountedLife
 from lab.fatigue.materials import Constants
+from lab.fatigue.methods import DEFAULT_METHOD
 from lab.fatigue.multiaxial_life import effective_poisson
 from lab.fatigue.planes import ANGLES, normal_on, shear_on
 from lab.session import Session
-
-_SHEAR_STRAIN_NAMES = ("shear_strain", "gamma", "γ")
+from lab.session.stress import load_per_stress
 
 
 @dataclass
@@ -50,17 +50,8 @@ class _Loading:
 
 
 def _table_loading(table: Columns) -> _Loading:
-    def path(unit: str, *components: tuple[str, ...]) -> fatigue.LoadPath | None:
-        found = [table.numbers(c, unit) if table.find(c, unit) else None for c in components]
-        if all(values is None for values in found):
-            return None
-        with blaming(table.source):
-            return fatigue.RecordedPath(*(np.zeros(len(table)) if v is None else v for v in found))
-
-    stress = path("MPa", STRESS_NAMES, SHEAR_NAMES)
+    stress, strain = table_paths(table)
     assert stress is not None
-    strain = path(STRAIN, STRAIN_NAMES, _SHEAR_STRAIN_NAMES)
-    table.find(("time",))
     return _Loading(table.name, stress, strain, warnings=table.warnings())
 
 
@@ -72,7 +63,7 @@ def _session_loading(session: Session, source: Source, cycle: int | None) -> _Lo
     sections = {}
     for axis in AXES:
         if (load := CHANNELS[axis]["load"]) in session.channels:
-            sections[load] = section_of(started.specimen, load)
+            sections[load] = load_per_stress(started.specimen, load)
     if not any(sections.values()) or not len(cycles["number"]):
         raise InputError(
             f"{path_of(source)}: a stress path needs cycles of force or torque, and the "
@@ -95,9 +86,11 @@ def _session_loading(session: Session, source: Source, cycle: int | None) -> _Lo
     # A strain path needs the strain of every axis that moves.
     whole = all(e is not None or not np.ptp(s) for e, s in zip(strains, loads, strict=True))
     strain = fatigue.RecordedPath(*(still if e is None else e for e in strains)) if whole else None
-    name = f"{started.name}, cycle {cycles['number'][row]}"
+    name = f"{session.title}, cycle {cycles['number'][row]}"
     stress = fatigue.RecordedPath(*loads)
-    return _Loading(name, stress, strain, started.material, simulated=session.simulated)
+    return _Loading(
+        name, stress, strain, started.material, session_warnings(session, source), session.simulated
+    )
 
 
 def _waves(
@@ -157,6 +150,7 @@ def multiaxial_results(
     fatemi_socie_k: Annotated[
         float, option("The weight of normal stress.", may_be_zero=True, title="Fatemi-Socie k")
     ] = 0.6,
+    sheet: Sheet = None,
 ) -> Result:
     """Judge one tension-torsion path by every criterion, and say how non-proportional it is."""
     sine = fatigue.SinePath(sigma_a, tau_a, phase, sigma_m, tau_m)
@@ -166,10 +160,10 @@ def multiaxial_results(
         raise InputError("Give one load: a file with a path, or the amplitudes of sigma and tau.")
     if source is None:
         loading = _Loading("sinusoids", sine)
-    elif table := stress_table(source):
+    elif table := stress_table(source, sheet):
         loading = _table_loading(table)
     else:
-        with opened(source) as session:
+        with opened(source, sheet) as session:
             loading = _session_loading(session, source, cycle)
     constants = material_constants(
         material,
@@ -205,7 +199,9 @@ def _add_measures(result: Result, loading: _Loading, constants: Constants) -> No
     )
     result.add("itoh", "Itoh's factor", fatigue.itoh_factor(strain, poisson=poisson))
     kind = "measured" if loading.strain else "elastic"
-    result.notes.append(f"Strains are {kind}, with a Poisson's ratio of {poisson:.2f}.")
+    result.notes.append(
+        f"For the factors, strains are {kind}, with a Poisson's ratio of {poisson:.2f}."
+    )
 
 
 def _add_limits(result: Result, stress: fatigue.LoadPath, limits: fatigue.FatigueLimits) -> None:
@@ -227,33 +223,35 @@ def _add_limits(result: Result, stress: fatigue.LoadPath, limits: fatigue.Fatigu
 
 
 def _add_lives(result: Result, loading: _Loading, constants: Constants, k: float) -> None:
-    stress, lives = loading.stress, {}
+    stress, strain = loading.stress, loading.strain
     try:
-        limits, torsion, _, assumed = materials.torsion_basis(constants)
-        life = fatigue.skibicki_life(stress, limits, torsion)
-        lives["skibicki"] = fatigue.Life(
-            life.cycles, life.parameter, life.plane_deg, life.caveats + assumed
-        )
+        methods = fatigue.LifeMethods(constants, fatemi_socie_k=k)
     except InputError as error:
-        result.notes.append(f"No life by Skibicki's criterion. {error}")
-    if materials.has(constants, (*materials.STRAIN_LIFE_KEYS, "yield_strength")):
-        curve, proof = materials.strain_life_of(constants), constants["yield_strength"]
-        both = {"strain": loading.strain, "poisson": constants.get("poisson", 0.3)}
-        lives["fatemi_socie"] = fatigue.fatemi_socie(
-            stress, curve, yield_strength=proof, k=k, **both
-        )
-        lives["swt"] = fatigue.swt_critical_plane(stress, curve, **both)
-    else:
+        result.notes.append(f"No life. {error}")
+        return
+    on_strain = ("fatemi_socie", "swt")
+    if not materials.has(constants, (*materials.STRAIN_LIFE_KEYS, "yield_strength")):
+        on_strain = ()  # type: ignore[assignment]
         result.notes.append(
             "Fatemi-Socie and SWT need strain-life constants and the yield strength."
         )
+    lives = methods.lives(stress, response=strain, only=("skibicki", *on_strain))
+    default = lives[DEFAULT_METHOD] = lives.pop(DEFAULT_METHOD)
     rows = [
         {"method": name, "cycles": life.cycles, "parameter": life.parameter}
         | {"plane": life.plane_deg, "caveats": "; ".join(life.caveats)}
         for name, life in lives.items()
     ]
-    if rows:
-        result.tables.append(ResultTable.of_rows("lives", "Lives", rows, {"plane": "deg"}))
+    result.tables.append(ResultTable.of_rows("lives", "Lives", rows, {"plane": "deg"}))
+    if isinstance(default, CountedLife):
+        result.add(
+            "cycles_a_pass", "Cycles counted in one pass of the path", default.counted_cycles
+        )
+        if default.counted_cycles > 1:
+            result.notes.append(
+                f"The path holds {default.counted_cycles} cycles. Lives are in passes of it, with "
+                "every cycle's damage counted; the criteria judge its largest."
+            )
 
 
 def _draw(result: Result, stress: fatigue.LoadPath) -> None:

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated
 
 import numpy as np
 
 from lab import fatigue
-from lab.analysis import analysis, option
-from lab.analysis.columns import CYCLES, Columns
+from lab.analysis import analysis
+from lab.analysis.columns import Columns, blaming
 from lab.analysis.fatigue._cases import caveat_warnings, sine_paths
+from lab.analysis.fatigue._life_tables import LifeColumns, read_lives
 from lab.analysis.fatigue._options import (
     Knee,
     RunoutCycles,
+    Sheet,
     Strength,
+    Yield,
 )
 from lab.analysis.options import File, MaterialChoice, Modulus
 from lab.analysis.plots import life_scatter, scatter_plot
@@ -78,10 +80,11 @@ def multiaxial_life_results(
     *,
     material: MaterialChoice = None,
     tensile_strength: Strength = None,
-    yield_strength: Annotated[float | None, option("The yield strength.", "MPa")] = None,
+    yield_strength: Yield = None,
     youngs_modulus: Modulus = None,
     knee_cycles: Knee = 2e6,
     runout_cycles: RunoutCycles = None,
+    sheet: Sheet = None,
 ) -> Result:
     """Predicted beside measured lives, calibrated on a table's own uniaxial tests."""
     constants = material_constants(
@@ -90,9 +93,9 @@ def multiaxial_life_results(
         yield_strength=yield_strength,
         youngs_modulus=youngs_modulus,
     )
-    table = Columns(source)
-    paths, cycles = sine_paths(table), table.numbers(CYCLES, positive=True)
-    runout = table.runouts(cycles, runout_cycles)
+    table = Columns(source, sheet=sheet)
+    paths = sine_paths(table)
+    cycles, runout = read_lives(table, LifeColumns(runout_cycles=runout_cycles))
     reversed_ = np.array([not (path.normal_mean or path.shear_mean) for path in paths])
     sigma, tau = np.array([(path.normal, path.shear) for path in paths]).T
     pulled, twisted = reversed_ & (tau == 0), reversed_ & (sigma == 0)
@@ -101,6 +104,14 @@ def multiaxial_life_results(
         for level, at, kind in ((sigma, pulled, "axial"), (tau, twisted, "torsion"))
     )
     methods, notes = _life_methods(axial, torsion, constants, knee_cycles)
+    tests = [
+        fatigue.LifeTest(float(life), path, runout=bool(survived))
+        for path, life, survived in zip(paths, cycles, runout, strict=True)
+    ]
+    with blaming(table.source):
+        fitted = fatigue.calibrate([test for test in tests if test.axis is not None], constants)
+    methods["ellipse"] = fatigue.EllipseMethod(fitted.constants).life
+    notes.append("ellipse, the recommended method, also takes the one-axis tests with a mean.")
     found = {name: [method(path) for path in paths] for name, method in methods.items()}
     lives = {name: np.array([life.cycles for life in found[name]]) for name in found}
 
@@ -121,7 +132,7 @@ def multiaxial_life_results(
         rows = [{"method": n, **life_scatter(cycles[at], life[at])} for n, life in lives.items()]
         result.tables.append(ResultTable.of_rows(key, title, rows, units))
     kinds = {"axial": tau == 0, "torsion": sigma == 0, "combined": combined}
-    for name in ("skibicki", "findley", "papadopoulos", "fatemi_socie"):
+    for name in ("ellipse", "skibicki", "findley", "papadopoulos", "fatemi_socie"):
         if name in lives:
             series = {kind: (cycles[at], lives[name][at], runout[at]) for kind, at in kinds.items()}
             result.plots.append(scatter_plot(f"Predicted life: {name}", series))

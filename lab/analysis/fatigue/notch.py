@@ -19,6 +19,7 @@ from lab.analysis.fatigue._options import (
     Amplitude,
     Mean,
     Peak,
+    Sheet,
     SignalColumn,
 )
 from lab.analysis.options import MaterialChoice, Modulus
@@ -53,9 +54,12 @@ def notch_results(
     youngs_modulus: Modulus = None,
     cyclic_coefficient: Annotated[float | None, option("The cyclic curve's K'.", "MPa")] = None,
     cyclic_exponent: Annotated[float | None, option("The cyclic curve's n'.", below=1)] = None,
+    sheet: Sheet = None,
 ) -> Result:
     """Stress, strain and life at a notch, by Neuber's or Glinka and Molski's rule."""
-    history = one_load(source, column, stress_amplitude=stress_amplitude, mean_stress=mean_stress)
+    history = one_load(
+        source, column, sheet, stress_amplitude=stress_amplitude, mean_stress=mean_stress
+    )
     if history.torsion:
         raise InputError("The notch rules here are for normal stress, not for torsion.")
     nominal = closed(require_stress(history, peak, source or "The load"))

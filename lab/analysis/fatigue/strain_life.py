@@ -1,6 +1,6 @@
 """The strain-life curve of a table of tests."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -8,42 +8,74 @@ from lab import fatigue
 from lab.analysis import analysis
 from lab.analysis import columns as names
 from lab.analysis.columns import STRAIN, Columns, blaming
+from lab.analysis.fatigue._life_tables import LifeColumns, Lives, read_lives
 from lab.analysis.fatigue._options import (
+    CyclesColumn,
+    RunoutColumn,
     RunoutCycles,
+    RunoutMark,
+    Sheet,
 )
-from lab.analysis.fatigue.sn import Lives
-from lab.analysis.options import MODULUS, File
+from lab.analysis.options import MODULUS, File, Poisson
 from lab.analysis.plots import specimens
 from lab.analysis.result import Curve, Plot, Result, ResultTable
+from lab.errors import InputError
 from lab.fatigue.arrays import Array
+from lab.fatigue.materials import AXIS_KEYS
 from lab.fatigue.strain_life import LEAST_PLASTIC_STRAIN
 
+_LABELS = (
+    ("Fatigue strength coefficient σf'", "Shear fatigue strength coefficient τf'", "MPa"),
+    ("Fatigue strength exponent b", "Shear fatigue strength exponent b0", ""),
+    ("Fatigue ductility coefficient εf'", "Shear fatigue ductility coefficient γf'", ""),
+    ("Fatigue ductility exponent c", "Shear fatigue ductility exponent c0", ""),
+    ("Cyclic strength coefficient K'", "Shear cyclic strength coefficient K0'", "MPa"),
+    ("Cyclic hardening exponent n'", "Shear cyclic hardening exponent n0'", ""),
+)
 
-def add_strain_life(result: Result, strain: Array, tests: Lives, modulus: float) -> None:
+
+def add_strain_life(
+    result: Result, strain: Array, tests: Lives, modulus: float, *, torsion: bool = False
+) -> None:
+    """Add the fit, its plot and its table. In `torsion`, `modulus` (MPa) is the shear modulus."""
     curve = fatigue.fit_strain_life(
         strain, tests.stress, tests.cycles, modulus=modulus, runout=tests.runout
     )
-    for key, label, value, unit in (
-        ("strength_coefficient", "σf'", curve.strength_coefficient, "MPa"),
-        ("strength_exponent", "b", curve.strength_exponent, ""),
-        ("ductility_coefficient", "εf'", curve.ductility_coefficient, ""),
-        ("ductility_exponent", "c", curve.ductility_exponent, ""),
-    ):
-        result.add(f"fatigue_{key}", f"Fatigue {key.replace('_', ' ')} {label}", value, unit)
-    result.add("transition_life", "Transition life", curve.transition_life, "cycles")
     elastic = tests.stress / modulus
     yields = strain - elastic >= LEAST_PLASTIC_STRAIN
-    cyclic = fatigue.fit_ramberg_osgood(tests.stress[yields], (strain - elastic)[yields])
-    result.add("cyclic_coefficient", "Cyclic strength coefficient K'", cyclic.coefficient, "MPa")
-    result.add("cyclic_exponent", "Cyclic hardening exponent n'", cyclic.exponent)
+    values = [curve.strength_coefficient, curve.strength_exponent]
+    values += [curve.ductility_coefficient, curve.ductility_exponent]
+    try:
+        cyclic = fatigue.fit_ramberg_osgood(tests.stress[yields], (strain - elastic)[yields])
+        values += [cyclic.coefficient, cyclic.exponent]
+    except InputError as error:
+        result.warnings.append(str(error))
+    own, prefix = AXIS_KEYS[torsion], "torsion_" if torsion else ""
+    keys = (*own.strength, *own.ductility, *own.cyclic)
+    for key, label, value in zip(keys, _LABELS, values, strict=False):
+        result.add(key, label[torsion], value, label[2])
+    label = "Transition life in torsion" if torsion else "Transition life"
+    result.add(f"{prefix}transition_life", label, curve.transition_life, "cycles")
+    if (
+        not -1.5 < curve.ductility_exponent < curve.strength_exponent
+        or curve.strength_exponent < -0.4
+    ):
+        result.warnings.append(
+            f"The exponents {curve.strength_exponent:.3g} and {curve.ductility_exponent:.3g} are "
+            "unlike any metal's. Check the modulus and the units, or test more levels."
+        )
+    if (elastic > 1.15 * strain).any():
+        result.warnings.append(
+            "Some strains are well below stress over the modulus. Check the modulus and the units."
+        )
     if not yields.all():
         result.warnings.append(
             f"{(~yields).sum()} of the tests have under 10 microstrain of plastic amplitude, "
             "and count toward the elastic line only."
         )
     result.notes.append(
-        f"Elastic and plastic lines are fitted apart, with E = {modulus:.0f} MPa, life as the "
-        "dependent variable and run-outs censored."
+        f"Elastic and plastic lines are fitted apart, with {'G' if torsion else 'E'} = {modulus:.0f} "
+        "MPa, life as the dependent variable and run-outs censored."
     )
     lives = np.geomspace(tests.cycles.min() / 2, tests.cycles.max() * 2, 60)
     curves = [
@@ -54,37 +86,59 @@ def add_strain_life(result: Result, strain: Array, tests: Lives, modulus: float)
         Curve("plastic", lives, 100 * curve.plastic_strain(lives), "dashed", 2),
         Curve("", tests.cycles[yields], 100 * (strain - elastic)[yields], "points", 2),
     ]
-    labels = "life (cycles)", "strain amplitude (%)"
-    result.plots.append(Plot("Strain-life curve", *labels, curves, True, True))
+    labels = "life (cycles)", f"{'shear strain' if torsion else 'strain'} amplitude (%)"
+    title = "Strain-life curve in torsion" if torsion else "Strain-life curve"
+    result.plots.append(Plot(title, *labels, curves, True, True))
     rows = [
         {"strain_amplitude": e, "stress_amplitude": s, "cycles": n, "runout": bool(r), "fitted": f}
         for e, s, n, r, f in zip(strain, *tests, curve.life(strain), strict=True)
     ]
     units = {"strain_amplitude": STRAIN, "stress_amplitude": "MPa", "fitted": "cycles"}
-    result.tables.append(ResultTable.of_rows("strain_life", "Tests and fitted lives", rows, units))
+    result.tables.append(
+        ResultTable.of_rows(f"{prefix}strain_life", "Tests and fitted lives", rows, units)
+    )
 
 
 @analysis(
     "Strain-life curve",
-    source="A table of strain_amplitude, stress_amplitude and cycles, and perhaps runout.",
+    source="A table of strain_amplitude, stress_amplitude and cycles; in torsion, gamma_a and tau_a.",
     example='tests.csv --youngs-modulus "210 GPa"',
     rank=30,
 )
 def strain_life_results(
-    source: File, *, youngs_modulus: Annotated[float, MODULUS], runout_cycles: RunoutCycles = None
+    source: File,
+    *,
+    youngs_modulus: Annotated[float, MODULUS],
+    runout_cycles: RunoutCycles = None,
+    poisson: Poisson = 0.3,
+    cycles_column: CyclesColumn = None,
+    runout_column: RunoutColumn = None,
+    runout_mark: RunoutMark = None,
+    sheet: Sheet = None,
 ) -> Result:
-    """Fit the Manson-Coffin-Basquin constants."""
-    table = Columns(source)
-    strain = table.numbers(names.STRAIN_AMPLITUDE, STRAIN, positive=True)
-    stress = table.numbers(names.STRESS_AMPLITUDE, "MPa", positive=True)
-    reversals = ("reversals", "2N_f", "2N")
-    if not table.find(names.CYCLES) and table.find(reversals):
-        cycles = table.numbers(reversals, positive=True) / 2
-    else:
-        cycles = table.numbers(names.CYCLES, positive=True)
-    tests = Lives(stress, cycles, table.runouts(cycles, runout_cycles))
-    result = Result(f"Strain-life curve: {table.name}", warnings=table.warnings())
-    result.simulated = table.simulated
-    with blaming(table.source):
-        add_strain_life(result, strain, tests, youngs_modulus)
+    """Fit the Manson-Coffin-Basquin constants, in tension, in torsion or in each."""
+    table = Columns(source, sheet=sheet)
+    choice = LifeColumns(cycles_column, runout_column, runout_mark, runout_cycles)
+    cycles, runout = read_lives(table, choice)
+    result = Result(f"Strain-life curve: {table.name}", simulated=table.simulated)
+    axes = {False: (names.STRAIN_AMPLITUDE, names.STRESS_AMPLITUDE)}
+    if table.find(names.SHEAR_STRAIN_AMPLITUDE):
+        axes = axes if table.find(names.STRAIN_AMPLITUDE) else {}
+        axes[True] = (names.SHEAR_STRAIN_AMPLITUDE, names.SHEAR_AMPLITUDE)
+    # With both axes in a table, the one at rest is empty or zero.
+    how: Any = {"default": 0.0} if len(axes) > 1 else {"positive": True}
+    strains = {torsion: table.numbers(own[0], STRAIN, **how) for torsion, own in axes.items()}
+    alone = np.count_nonzero(list(strains.values()), axis=0) == 1
+    if not alone.all():
+        table.note(f"{(~alone).sum()} tests are not on one axis alone, and are left out.")
+    for torsion, strain in strains.items():
+        if (at := alone & (strain != 0)).any():
+            stress = table.numbers(axes[torsion][1], "MPa", **how)
+            modulus = youngs_modulus / (2 * (1 + (poisson or 0)) if torsion else 1)
+            with blaming(table.source):
+                tests = Lives(stress[at], cycles[at], runout[at])
+                add_strain_life(result, strain[at], tests, modulus, torsion=torsion)
+    if not result.figures:
+        raise InputError(f"{table.source} has no test in tension alone or in torsion alone.")
+    result.warnings += table.warnings()
     return result

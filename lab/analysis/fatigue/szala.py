@@ -15,6 +15,7 @@ from lab.analysis.fatigue._options import (
     Mean,
     Method,
     Peak,
+    Sheet,
     SignalColumn,
     Strength,
 )
@@ -57,6 +58,7 @@ def szala_results(
         float | None, option("C of peak stress = C N^(-1/m) at R = 0.", "MPa")
     ] = None,
     pulsating_slope: Annotated[float | None, option("m of that line.")] = None,
+    sheet: Sheet = None,
 ) -> Result:
     """Life under a broad-band load, on surfaces I, II and Heywood's."""
     if (source is None) == (mode is None) or (
@@ -67,7 +69,7 @@ def szala_results(
         raise InputError("The S-N curve at R = 0 needs both its coefficient and its slope.")
     result, cycles, recorded = Result("Szala's life"), None, None
     if source is not None:
-        history = read_history(source, column)
+        history = read_history(source, column, sheet)
         result.title += f": {path_of(source).name}"
         result.warnings, result.simulated = history.warnings, history.simulated
         with blaming(str(path_of(source))):
