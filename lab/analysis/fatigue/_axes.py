@@ -31,6 +31,7 @@ _SLOPES = LOOP_MEASURES[:3]
 _MOST_DENSE_READINGS = 2_000_000  # of loops that are measured one by one
 _MOST_FOLDS = 100  # spread evenly; as many again go to the early cycles, and to the blocks
 _PREFIX = {"axial": "", "torsion": "shear "}
+_FOLDING_ERROR = 0.03
 _STILL = 0.03  # of the largest stress range: an axis that moves less is only holding
 
 
@@ -121,7 +122,11 @@ class AxisRecord:
         # The later half may hold a crack.
         measured = float(np.median(slopes[: (len(slopes) + 1) // 2])) if len(slopes) else np.nan
         doubt = doubt_modulus(measured, stated) if self.is_stress_strain else ""
-        if len(slopes) and not (stated and (given or doubt)):
+        # Folding leaves a slope a per cent or two out, which is much of a small plastic strain.
+        confirmed = self.folded and stated and abs(measured / stated - 1) < _FOLDING_ERROR
+        if confirmed and stated and not given:
+            self.modulus, self.modulus_source = stated, "the material's, which the loops bear out"
+        elif len(slopes) and not (stated and (given or doubt)):
             self.modulus, self.modulus_source = measured, "measured on unloading"
         elif stated:
             self.modulus, self.modulus_source = stated, "as given" if given else "the material's"
@@ -321,7 +326,7 @@ def _to_fold(record: AxisRecord, rows: Rows) -> list[int]:
 def traced_axis(
     x: Array, y: Array, time: Array, axis: Axis = "axial", pace: Array | None = None
 ) -> AxisRecord | None:
-    """The cycles of simultaneous strain and stress, from peak to peak of `pace` or of the strain."""
+    """The cycles of simultaneous strain and stress, between peaks of `pace` or of the strain."""
     bounds = fatigue.cycle_bounds(x if pace is None else pace)
     if len(bounds) < 2:
         return None

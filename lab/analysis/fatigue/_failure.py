@@ -109,7 +109,8 @@ def _dropped(record: AxisRecord, kind: str, drop: float) -> tuple[str, int | Non
 
     load, moved = record.load, record.deformation
     if kind == "stiffness":
-        name, (life, now, half) = "the stiffness", onset(record.stiffness)
+        name, values = "the stiffness", load.range
+        life, now, half = onset(record.stiffness)
         # A higher level of load also lowers the secant stiffness.
         if load.range[now] > 1.05 * load.range[half]:
             life = None
@@ -118,10 +119,11 @@ def _dropped(record: AxisRecord, kind: str, drop: float) -> tuple[str, int | Non
         high, span = np.median(load.high[rows]), np.median(load.range[rows])
         tensile = record.axis == "axial" and high > 0.2 * span
         name = f"the peak {load.name}" if tensile else f"the {load.name} range"
-        life, now, half = onset(load.high if tensile else load.range)
+        values = load.high if tensile else load.range
+        life, now, half = onset(values)
     if life is not None and moved and moved.range[now] < (1 - drop / 2) * moved.range[half]:
         # The machine wound down. A load that vanishes long before the motion is a fracture.
-        shrunk = [signal.range[now] / signal.range[half] for signal in (load, moved)]
-        if shrunk[0] > 0.3 * shrunk[1] or shrunk[1] < 0.5:
+        shrunk = [sizes[now] / sizes[half] for sizes in (values, moved.range)]
+        if shrunk[0] > 0.3 * shrunk[1] or shrunk[1] < 0.2:
             life = None
     return name, life

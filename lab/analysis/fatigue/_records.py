@@ -63,13 +63,12 @@ def read_recording(
             strain = np.interp(times, other[known], strain[known], left=np.nan, right=np.nan)
         known = np.isfinite(force + strain)
         warnings = session_warnings(session, source)
-        if "torque" in session.channels and (
-            arm := load_per_stress(session.started.specimen, "torque")
-        ):
-            if np.ptp(session.samples("torque")[1]) / arm > 0.05 * np.ptp(force[known]) / section:
-                raise InputError(f"{path_of(source)} also has torsion; this needs tension alone.")
+        arm = load_per_stress(session.started.specimen, "torque")
+        shear = session.samples("torque")[1] / arm if arm and "torque" in session.channels else []
+        if len(shear) and np.ptp(shear) > 0.05 * np.ptp(force[known]) / section:
+            raise InputError(f"{path_of(source)} also has torsion; this needs tension alone.")
         return Recording(
-            *(session.title, strain[known], force[known] / section),
+            *(session.title or path_of(source).name, strain[known], force[known] / section),
             *(dict(session.started.material), warnings, session.simulated),
             invalid=session.outcome.kind == "invalid",
             readings_a_cycle=known.sum() / max(session.cycle_count, 1),

@@ -76,7 +76,8 @@ def read_test(
             ending = find_ending(session, axes, failure_rule, drop)
             constants = material_constants(material, session.started.material)
             warnings = session_warnings(session, source)
-            test = Test(session.title, axes, ending, constants, warnings, session.simulated)
+            name = session.title or path_of(source).name
+            test = Test(name, axes, ending, constants, warnings, session.simulated)
             test.specimen, test.own = specimen, session.status != "imported"
             trace = session_tracer(session, specimen, axes if loops else [])  # type: ignore[assignment]
     for record in axes:

@@ -29,6 +29,7 @@ from lab.fatigue.strain_life import LEAST_PLASTIC_STRAIN
 
 _PLASTIC = ("plastic_strain_amplitude", "plastic_strain", "epsilon_ap", "εap", "e_ap", "eps_p")
 _PLASTIC_SHEAR = ("plastic_shear_strain_amplitude", "plastic_shear_strain", "gamma_ap", "gamma_p")
+_MOST_STEADIED = 40
 _FIGURES = {
     "cyclic_coefficient": ("Cyclic strength coefficient K'", "MPa"),
     "cyclic_exponent": ("Cyclic hardening exponent n'", ""),
@@ -170,8 +171,19 @@ def _test_levels(
                 f"{record.modulus_source}."
             )
             name = "tests" if record.axis == "axial" else "torsion tests"
-            found[name] = record.load.range[rows] / 2, record.plastic_range[rows] / 2
+            stress, plastic = record.load.range / 2, record.plastic_range / 2
+            found[name] = _steadied(record, stress, rows), _steadied(record, plastic, rows)
     return found
+
+
+def _steadied(record: AxisRecord, values: Array, rows: list[int]) -> Array:
+    """Peaks estimated from sparse readings scatter, so each is the median of its last few."""
+    steadied = values[rows]
+    for at, row in enumerate(rows):
+        if record.estimated[row] and (block := record.block[: row + 1] == record.block[row]).any():
+            count = min(int(block.sum()) // 4, _MOST_STEADIED) + 1
+            steadied[at] = np.nanmedian(values[row + 1 - count : row + 1])
+    return steadied
 
 
 def _stable_rows(record: AxisRecord, life: int | None, *, imported: bool) -> list[int]:

@@ -102,7 +102,7 @@ def life_results(
         ):
             raise InputError(
                 "Life needs an S-N curve: give `fatigue_limit`, `sn_slope` and `knee_cycles`, or a "
-                f"`material` with a {'torsion' if history.torsion else 'fatigue'}_strength_coefficient."
+                f"`material` with a {materials.AXIS_KEYS[history.torsion].strength[0]}."
             )
         line = materials.sn_curve_of(constants, torsion=history.torsion)
     else:

@@ -86,7 +86,10 @@ def session_results(
 
 
 def _columns(record: AxisRecord) -> list[Column]:
-    columns = [Column("cycle", record.number), Column("block", record.block)]
+    columns = [
+        Column("cycle", record.number),
+        Column("block", record.block, title="Block (from 0)"),
+    ]
     columns += [Column("time", record.time, "s"), Column("estimated", record.estimated)]
     load, moved = record.load, record.deformation
     for signal in filter(None, (load, moved)):

@@ -74,8 +74,8 @@ def add_strain_life(
             "and count toward the elastic line only."
         )
     result.notes.append(
-        f"Elastic and plastic lines are fitted apart, with {'G' if torsion else 'E'} = {modulus:.0f} "
-        "MPa, life as the dependent variable and run-outs censored."
+        f"Elastic and plastic lines are fitted apart, with a modulus of {modulus:.0f} MPa, life "
+        "as the dependent variable and run-outs censored."
     )
     lives = np.geomspace(tests.cycles.min() / 2, tests.cycles.max() * 2, 60)
     curves = [
@@ -101,7 +101,7 @@ def add_strain_life(
 
 @analysis(
     "Strain-life curve",
-    source="A table of strain_amplitude, stress_amplitude and cycles; in torsion, gamma_a and tau_a.",
+    source="A table of strain_amplitude, stress_amplitude (or gamma_a, tau_a) and cycles.",
     example='tests.csv --youngs-modulus "210 GPa"',
     rank=30,
 )
