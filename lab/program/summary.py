@@ -139,7 +139,9 @@ def summary_lines(plan: Plan) -> Iterator[tuple[str, str]]:
             duration_text, (cost["duration_s"], cost["estimated_duration_s"])
         )
         yield "Time", f"{programmed} as programmed, about {estimate} in all"
-        captures = f", with {cost['captures']:,} LES captures" if cost["captures"] else ""
+        captures = (
+            f", with {count_text(cost['captures'], 'LES capture')}" if cost["captures"] else ""
+        )
         yield "Disk", f"about {size_text(cost['disk_bytes'])}{captures}"
     yield "Lead-in", _lead_in(plan)
     yield "Limits", "; ".join(_limits(plan)) or "none in the program"

@@ -17,6 +17,7 @@ from lab.files.toml_files import (
     key_text,
     suggest,
 )
+from lab.formatting import joined
 from lab.program import INSTRON_8874, Frame, Program, amend, load_program, plan
 from lab.program._fields import Amount
 from lab.program.amending import block_meant
@@ -265,6 +266,7 @@ class SpecimenSeries:
         try:
             with Session(path) as session:
                 started, outcome, record = session.started, session.outcome, session.record
+                changes = "; ".join(text for one in session.amendments for text in one.changes)
         except InputError as error:
             return SeriesRow(name=name, status="unfinished", reason=str(error), session=path)
         if not started.date:
@@ -284,7 +286,7 @@ class SpecimenSeries:
             level=level,
             stress=self._in_mpa(level, started.specimen),
             cycles=outcome.cycles,
-            reason=outcome.reason,
+            reason=joined((outcome.reason, changes and f"Amended: {changes}."), " "),
             session=path,
             date=started.date,
             simulated=started.simulated,

@@ -25,7 +25,7 @@ _LONGEST_NAME = 60
 
 def _checked_name(given: Any) -> str:
     name = str(given).strip() if isinstance(given, str) or type(given) is int else ""
-    if not name:
+    if not any(sign.isalnum() for sign in name):
         raise KeyProblem("name", 'missing; give each specimen a name, such as "S1"')
     if len(name) > _LONGEST_NAME or not name.isprintable() or _UNFIT.search(name):
         raise KeyProblem(
