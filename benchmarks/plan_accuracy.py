@@ -1,6 +1,6 @@
 """The planned duration, lead-in and disk space against simulated runs, on each set-up.
 
-Run from the project's root: python -m benchmarks.plan_accuracy [link|inputs|outputs|alone ...] [--only WORD]
+Run from the root: python -m benchmarks.plan_accuracy [link|inputs|outputs|alone] [--only WORD]
 """
 
 import argparse
