@@ -45,6 +45,7 @@ class BlockRunner:
         context, progress, guard = self._context, self._progress, self._guard
         guard.poll()  # even a block with nothing to do is guarded
         context.rest()
+        context.loader.prepare(step)
         self._open(step)
         try:
             match step:
@@ -129,7 +130,6 @@ class BlockRunner:
         if lap.first or self._lap is None:
             whole = lap.first and not self._went_on
             self._lap, self._lap_loading = WalkedCycle(self._context, whole=whole), []
-            self._lap.note()
         if isinstance(step, Ramp):
             self._lap_loading.append(repr(step.levels))
 

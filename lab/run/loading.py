@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from lab.channels import CHANNELS, Axis, Mode
 from lab.events import SafeState
-from lab.program.steps import Cycling, History, Level
+from lab.program.steps import Cycling, History, Level, Step
 
 if TYPE_CHECKING:
     from lab.run.context import RunContext
@@ -80,6 +80,9 @@ class Loader(Protocol):
 
     def begin(self, context: "RunContext") -> None:
         """Make ready to move, leaving the specimen as it is."""
+
+    def prepare(self, step: Step) -> None:
+        """Get ready for a step, before its time begins, leaving the specimen where it is."""
 
     def ramp(
         self,

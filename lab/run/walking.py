@@ -10,6 +10,7 @@ from lab.run.context import RunContext
 from lab.run.loading import Judge, Peaks, gentle_time
 from lab.run.waves import in_order, taper_share, wave
 
+_SLOW_LEG = 4.0  # s from stop to stop, from which the readings on the way show a peak
 _ROUND = 24  # ramps to a cycle, where the load path is not a straight line
 
 
@@ -56,10 +57,14 @@ class WalkedCycle:
         self._stops: list[Mapping[str, float]] = []
         for trace in guard.traces.values():
             trace.restart_extremes()
+        self.note()  # where it begins belongs to it too
 
     def note(self) -> None:
         """Read every channel, with the axes at rest."""
-        self._stops.append(self._guard.average(self._guard.now()))
+        since = self._guard.now()
+        self._stops.append(self._guard.average(since))
+        for trace in self._guard.traces.values():
+            trace.learn_noise(since)
 
     def count(self, phase_deg: float = math.nan) -> Peaks:
         """Record the cycle as ending now. Returns the peaks that are known."""
@@ -71,6 +76,9 @@ class WalkedCycle:
         self._context.count_cycles([self._start, guard.now()], peaks, phase_deg=phase_deg)
         return peaks
 
+    def _legs(self) -> float:
+        return (self._guard.now() - self._start) / len(self._stops)
+
     def _peaks(self, channel: str) -> tuple[float, float] | None:
         trace = self._guard.traces[channel]
         values = [stop[channel] for stop in self._stops if channel in stop]
@@ -79,6 +87,10 @@ class WalkedCycle:
             middle = sum(values) / len(values)
             return middle, middle
         least, most = trace.extremes()
+        # Two axes that yield together can peak on the way, where the link has few readings.
+        passed = max(low - least, most - high) > 0.01 * (high - low)
+        if passed and not self._guard.loader.sampler.dense and self._legs() < _SLOW_LEG:
+            return None
         low, high = min(low, least), max(high, most)
         # A stop's mean is of three readings, and is to be within 3 % of the amplitude.
         sure = 2 * trace.noise < 0.03 * max((high - low) / 2, min(abs(low), abs(high)))
@@ -133,7 +145,6 @@ def walk_cycle(
     loader.ramp(first)
     with _within_cycle(context):
         cycle = WalkedCycle(context)
-        cycle.note()
         if before in wanted:
             capture(before)
         previous, delay = first, 0.0

@@ -17,7 +17,7 @@ from lab.run.link.lead_in import Cut, LeadIn, armed_ahead, probing_amplitude
 from lab.run.link.peaks import PeakEstimator
 from lab.run.link.regulator import Regulator
 from lab.run.link.sampler import LinkSampler
-from lab.run.link.steering import Steering
+from lab.run.link.steering import PeakChasing, TurnSteering
 from lab.run.loading import DenseSampler, Judge, Peaks
 from lab.run.waves import taper_share
 
@@ -107,8 +107,9 @@ class CyclingRun:
             self._led_in = True
         guard.announce("cycling")
         sampler = guard.loader.sampler
-        if isinstance(sampler, LinkSampler) and self._estimator.peaks_at_turns:
-            sampler.steer = Steering(guard, drives, self._estimator.unfitted)
+        if isinstance(sampler, LinkSampler) and self._estimator.one_period:
+            steering = TurnSteering if self._estimator.peaks_at_turns else PeakChasing
+            sampler.steer = steering(guard, drives, self._estimator.unfitted)
         self._count()
         return True
 

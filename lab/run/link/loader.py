@@ -7,7 +7,7 @@ from itertools import cycle
 from drivers.errors import DeviceError, LinkError
 from lab.channels import Axis, Mode
 from lab.events import SafeState
-from lab.program.steps import Cycling, History, Level
+from lab.program.steps import Cycling, History, Level, Step
 from lab.rig import Actuator, Rig
 from lab.run.context import RunContext
 from lab.run.guard import Guard
@@ -95,6 +95,9 @@ class LinkLoader:
             actuator.driver.stop_ramp()
             for command in actuator.settings.before:
                 actuator.driver.exchange.write(command)
+
+    def prepare(self, step: Step) -> None:
+        """The generators are set up as they are started."""
 
     def ramp(
         self,

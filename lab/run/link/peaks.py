@@ -38,6 +38,9 @@ class PeakEstimator:
             channel: drive for drive in drives for channel in CHANNELS[drive.actuator.axis].values()
         }
         self.unfitted = {c for c, drive in self._owners.items() if c != drive.channel}
+        self.one_period = all(drive.ratio == 1 for drive in drives)
+        # Waves of several periods make many humps, any of which may be the highest.
+        self._fewest = 20 if self.one_period else round(50 * max(d.ratio for d in drives))
         self._whole_ratios = all(drive.ratio % 1 == 0 for drive in drives)
         self.peaks_at_turns = all(
             drive.ratio == 1 and drive.lag % 0.5 == 0 and drive.wave.shape == drives[0].wave.shape
@@ -83,11 +86,17 @@ class PeakEstimator:
         steady_from = max(d.stepped for d in self._drives) + 2 / drive.frequency
         folded = None
         if self._whole_ratios and not self.peaks_at_turns and spans[-1][0] > steady_from:
-            folded = _folded_extremes(trace, self._drives[0], steady_from, spans[0][0], until)
+            folded = _folded_extremes(
+                trace,
+                self._drives[0],
+                max(steady_from, min(spans[0][0], trace.time_of_last(240, until))),
+                until,
+                max(self._fewest, 60),
+            )
         return [
             pair
             or (turning and turning.peaks(*span))
-            or _own_extremes(trace, *span)
+            or _own_extremes(trace, *span, self._fewest)
             or (folded if span[0] > steady_from else None)
             for pair, span in zip(pairs, spans, strict=True)
         ]
@@ -97,7 +106,10 @@ class PeakEstimator:
         level = _level(trace, edges[0], edges[-1])
         if level:
             return [level] * (len(edges) - 1)
-        return [_level(trace, *span) or _own_extremes(trace, *span) for span in pairwise(edges)]
+        return [
+            _level(trace, *span) or _own_extremes(trace, *span, self._fewest)
+            for span in pairwise(edges)
+        ]
 
 
 def _ordered(first: float, second: float) -> Pair:
@@ -177,7 +189,14 @@ class _TurningPoints:
         shape, slope = drive.response_at(self._times, 1e-4)
         # A yielding specimen's load is flat before a reversal, and its strain is flat after one.
         flat_side = (shape * slope > 0) != (drive.wave.mode == "load")
-        close = np.abs(shape) >= np.where(flat_side, 0.985, 0.9985)
+        reach, self._made_up = 0.985, np.zeros(len(shape))
+        if trace.channel != CHANNELS[drive.actuator.axis]["load"] and len(shape):
+            # Travel follows the wave nearly enough for the last of the way to be made up.
+            reach, share = 0.955, 0.55 if drive.wave.mode == "load" else 0.95
+            recent = self._values[self._times > max(start - _REACH, drive.stepped)]
+            size = np.ptp(recent) / 2 if len(recent) else 0.0
+            self._made_up = share * size * (1 - np.abs(shape))
+        close = np.abs(shape) >= np.where(flat_side, reach, 0.9985)
         close &= drive.is_settled(self._times) & (drive.commands_at(self._times) > 0)
         self._sides = [(sign, close & (sign * shape > 0)) for sign in (-1, 1)]
 
@@ -207,7 +226,7 @@ class _TurningPoints:
         self, sign: int, chosen: Array, start: float, stop: float, allowed: float
     ) -> float | None:
         drive = self._drive
-        times, values = self._times[chosen], sign * self._values[chosen]
+        times, values = self._times[chosen], sign * self._values[chosen] + self._made_up[chosen]
         first, end = times.searchsorted(start), times.searchsorted(stop)
         if end > first:
             own = values[first:end]
@@ -233,10 +252,10 @@ class _TurningPoints:
         return None
 
 
-def _own_extremes(trace: Trace, start: float, stop: float) -> Pair | None:
-    """From a slow cycle's own readings."""
+def _own_extremes(trace: Trace, start: float, stop: float, fewest: int) -> Pair | None:
+    """From a slow cycle's own readings, if it has at least `fewest`."""
     times, values = trace.between(start, stop)
-    if len(times) < 30:
+    if len(times) < fewest:
         return None
     times, values = trace.between(trace.time_of_last(1, start), stop + 0.3)
     end = times.searchsorted(stop) + 1
@@ -247,12 +266,11 @@ def _own_extremes(trace: Trace, start: float, stop: float) -> Pair | None:
 
 
 def _folded_extremes(
-    trace: Trace, counter: AxisGenerator, steady_from: float, start: float, until: float
+    trace: Trace, counter: AxisGenerator, since: float, until: float, fewest: int
 ) -> Pair | None:
     """From many cycles folded on one another, if they are alike."""
-    since = max(min(start, trace.time_of_last(160, until)), steady_from)
     times, values = trace.window(since, until, counter.frequency)
-    if len(times) < 60:
+    if len(times) < fewest:
         return None
     phases = counter.phases(times) % 1
     order = np.argsort(phases)

@@ -8,10 +8,11 @@ from lab.run.guard import Guard
 from lab.run.link.drive import AxisGenerator
 
 _EVERY_TURN = 2.5  # Hz, below which every channel is read round every turning point
+_ROUND_PEAK = 0.06  # cycles either side
 _MOST_TURNS = 14.0  # a second that are read, to leave the link free for the rest
 
 
-class Steering:
+class TurnSteering:
     """For `drives` that turn together. `wanted` are the channels whose peaks no fit gives."""
 
     def __init__(
@@ -70,3 +71,47 @@ class Steering:
         order = (names["load"], names["strain"], names["position"])
         usable = [name for name in order if name in self._wanted and name in self._guard.traces]
         return sorted(usable, key=lambda name: name == drive.channel)
+
+
+class PeakChasing:
+    """For `drives` of one period that do not turn together, whose answers peak at no known moment.
+
+    The chief answer of each, if `wanted`, is read again and again where it last peaked.
+    """
+
+    def __init__(
+        self, guard: Guard, drives: Sequence[AxisGenerator], wanted: Collection[str]
+    ) -> None:
+        self._guard = guard
+        self._wanted = wanted
+        self._counter = drives[0]
+        self._channels = [
+            CHANNELS[drive.actuator.axis]["strain" if drive.wave.mode == "load" else "load"]
+            for drive in drives
+        ]
+        self._targets: list[tuple[float, str]] = []
+        self._next_look = 0.0
+        self._turn = 0
+
+    def __call__(self) -> str | None:
+        """The channel that is near its peak, if one is."""
+        now, counter = self._guard.now(), self._counter
+        if now >= self._next_look:
+            self._next_look = now + max(0.5, 0.25 / counter.frequency)
+            self._look(now)
+        phase = counter.phase(now + counter.round_trip / 2)
+        near = [
+            name for at, name in self._targets if abs((phase - at + 0.5) % 1 - 0.5) < _ROUND_PEAK
+        ]
+        self._turn += 1
+        return near[self._turn % len(near)] if near else None
+
+    def _look(self, now: float) -> None:
+        counter, self._targets = self._counter, []
+        since = max(now - max(1.0, 1.1 / counter.frequency), counter.stepped)
+        for channel in self._channels:
+            if channel in self._wanted and channel in self._guard.traces:
+                times, values = self._guard.traces[channel].between(since)
+                if len(times) > 5:
+                    outermost = times[[values.argmin(), values.argmax()]]
+                    self._targets += [(counter.phase(float(at)), channel) for at in outermost]
