@@ -174,6 +174,8 @@ class BlockRunner:
             idle = 0 if progress.block_cycles > done or context.cut_short() else idle + 1
             if idle == 3:
                 guard.halt(stopped("control", "The generators stopped three times in lead-in."))
+        if context.controls.amendments and not guard.met:
+            context.rest(captures=False)  # it may be for more cycles of this very block
         if walked or step.has_corners:
             context.loader.ramp(means)
 

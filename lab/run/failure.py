@@ -73,7 +73,7 @@ class FailureRules:
         self._suspects = precedents.suspects
         self._goes_on = precedents.latest == key and not varying
         self._visited: set[str] = set()
-        self._sighted, self._blind_reports = context.guard.now(), 0
+        self._sighted, self._blind_reports = 0.0, 0
 
     def judge(self, peaks: Peaks, cycles: int) -> Halt | None:
         """Take the peaks of the last `cycles`, which have just been counted.
@@ -246,9 +246,9 @@ class FailureRules:
         needed |= {"position"} if rules.position_growth else set()
         needed |= {"rotation"} if rules.rotation_growth else set()
         missing = sorted(needed - peaks.keys())
-        self._blind_reports += 1
-        if not missing:
-            self._sighted, self._blind_reports = now, 0
+        self._blind_reports = self._blind_reports + 1 if missing else 0
+        if self._blind_reports <= 1:
+            self._sighted = now
         elif now - self._sighted > _BLIND and self._blind_reports > 3:
             self._sighted = math.inf  # said once, until it sees again
             message = (

@@ -118,6 +118,13 @@ class Run:
         return run
 
     @property
+    def program(self) -> Program:
+        """The test's program, with every amendment that has been accepted."""
+        if waiting := self._controls.amendments.copy():
+            return waiting[-1].program
+        return self._scheduler.context.program if self._scheduler else self._first_program
+
+    @property
     def state(self) -> State:
         """From "ready" to "ended"; see `lab.events.State`."""
         return self._controls.state
@@ -190,7 +197,6 @@ class Run:
             amendment = self.check_amendment(changes)
             require_confirmation(confirmed)
             self.plan = plan(amendment.program, self.rig.file.frame, from_step=amendment.block)
-            self.program = amendment.program
             self._controls.amendments.append(amendment)
         return amendment
 
@@ -275,7 +281,7 @@ class Run:
         truth: str | os.PathLike[str] | None,
     ) -> None:
         file = rig.file if isinstance(rig, Rig) else load_rig(rig)
-        self.program = self._first_program = program = program.on(file.frame)
+        self._first_program = program = program.on(file.frame)
         self.out = Path(out)
         self.result: Stopped | None = None
         self._choose = choose

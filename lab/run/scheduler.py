@@ -136,7 +136,7 @@ class Scheduler:
             return
         same_end = waiting[0].program.stop.max_cycles == context.program.stop.max_cycles
         if same_end and self._step_of(block, waiting[0]) == self._step_of(block):
-            self._apply(waiting.popleft())
+            self._apply_next()
         else:
             self._needs_rest = waiting[0]
             context.rest_wanted = True
@@ -146,9 +146,16 @@ class Scheduler:
         context, changed = self.context, False
         context.rest_wanted = False
         while context.controls.amendments:
-            changed = self._apply(context.controls.amendments.popleft()) or changed
+            changed = self._apply_next() or changed
         # A block that a script chose is no part of the program, and runs on as it was chosen.
         return changed and not (self._choosing and context.progress.steered)
+
+    def _apply_next(self) -> bool:
+        waiting = self.context.controls.amendments
+        try:
+            return self._apply(waiting[0])
+        finally:
+            waiting.popleft()  # only now, so that other threads never see the old program again
 
     def _apply(self, amendment: Amendment) -> bool:
         context, progress = self.context, self.context.progress

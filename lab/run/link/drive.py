@@ -247,7 +247,14 @@ class AxisGenerator:
             unsettled = _SETTLING if overshoots or step > self._start_time else 0.0
             if ((turns > step - 0.01) & (turns < step + 0.7 * unsettled)).any():
                 return None
-        changes = [time - 1e-4 for time in self._command_times if start + _SETTLING < time < stop]
+        changes = [time - 1e-4 for time in self._command_times[-16:] if start < time < stop]
+        if self.wave.shape == "square":
+            # Just after an edge, the level before a fall in amplitude may or may not be reached.
+            for time in self._steps[1:]:
+                since_edge = (self.phase(time) + 0.02 * self.frequency) % 0.5 / self.frequency
+                falls = self.command_at(time) < self.command_at(time - 1e-4)
+                if falls and start - _SETTLING < time < stop and since_edge < 2 * _SETTLING:
+                    return None
         times = np.sort([*turns, *changes, *((start, stop) if self.ratio < 1 else ())])
         levels = self.commands_at(times) * self.response_at(times, 1e-4)[0]
         return (float(levels.min()), float(levels.max())) if len(levels) > 1 else None

@@ -19,7 +19,7 @@ _LONGEST_MEASURE = 20.0  # s
 _PHASE_CLOSE = 0.4 / 360  # needs no shift
 _PHASE_NEAR = 3 / 360  # a shift this small is accurate enough to need no second look
 _MOST_SHIFTS = 6
-_QUICK = 12.0  # Hz, above which the readings' timing makes a close measurement slow
+_PATIENCE = 4.0  # s
 
 
 def armed_ahead(generators: Generators) -> int:
@@ -54,7 +54,8 @@ class LeadIn:
             self._shift()
         for _ in range(_MOST_SHIFTS):
             self._measure(rough=False)
-            if self._shift() < _PHASE_NEAR:
+            doubt = math.hypot(*(drive.fit.doubt for drive in self._targets if drive.fit))
+            if self._shift() < max(_PHASE_NEAR, 3 * doubt / (2 * math.pi)):
                 break
         else:
             self._guard.alarm("warning", "control", "The phase between the axes did not settle.")
@@ -91,12 +92,11 @@ class LeadIn:
                 continue
             for drive in generators.drives:
                 drive.measure(began, guard.now())
-            if rough and all(drive.fit and drive.fit.doubt < 0.02 for drive in generators.drives):
+            if rough and all(drive.fit and drive.fit.doubt < 0.03 for drive in generators.drives):
                 break
-            if all(
-                drive.is_sure(0.003 * max(1, drive.frequency / _QUICK))
-                for drive in generators.drives
-            ):
+            # What noise leaves in doubt after a few seconds is trimmed at full amplitude.
+            doubt = 0.003 if taken < _PATIENCE else math.inf
+            if all(drive.is_sure(doubt) for drive in generators.drives):
                 break
             if taken > max(_LONGEST_MEASURE, 2 / slowest):
                 break
@@ -109,7 +109,8 @@ class LeadIn:
                     "frequency, or check the grips and the controller's tuning."
                 )
                 guard.halt(stopped("control", reason, Urgency.HOLD_POSITION))
-            drive.gain = gain
+            # A gain in doubt is taken high, so that the amplitude errs low.
+            drive.gain = gain * (1 + 2 * max(drive.fit.doubt - 0.004, 0) if drive.fit else 1)
 
     def _shift(self) -> float:
         """Correct the phase, and return how far off it was, in cycles."""

@@ -82,7 +82,7 @@ class PeakEstimator:
             return pairs
         turning = None
         if self.peaks_at_turns and trace.channel != LOCAL_STRAIN:
-            turning = _TurningPoints(trace, drive, spans[0][0], until)
+            turning = _TurningPoints(trace, drive, spans[0][0], spans[-1][1], until)
         steady_from = max(d.stepped for d in self._drives) + 2 / drive.frequency
         folded = None
         if self._whole_ratios and not self.peaks_at_turns and spans[-1][0] > steady_from:
@@ -124,7 +124,8 @@ def _level(trace: Trace, start: float, stop: float) -> Pair | None:
         return None
     mean = float(values.mean())
     stray = float(np.abs(values - mean).max())
-    return (mean, mean) if stray <= max(4.2 * trace.noise, 0.015 * abs(mean)) else None
+    stray = max(stray, abs(values[-1] - values[0]))  # a drift shows most from end to end
+    return (mean, mean) if stray <= max(4.5 * trace.noise, 0.015 * abs(mean)) else None
 
 
 def _fit_in_proportion(
@@ -171,6 +172,12 @@ def _fit(trace: Trace, drive: AxisGenerator, start: float, stop: float) -> Pair 
     residuals = values / doubts - basis @ weights
     if residuals @ residuals > 1.8 * len(times) or np.abs(residuals).max() > 4.5:
         return None
+    # A specimen near its end changes faster than single readings show.
+    lately = slice(-max(len(times) // 5, 5), None)
+    swing = basis[lately, 1]
+    change, sureness = abs(residuals[lately] @ swing), swing @ swing
+    if change > max(_FIT_ERROR * abs(size) * sureness, 2.5 * math.sqrt(sureness)):
+        return None
     if drive.wave.shape == "sine":
         size = math.copysign(math.hypot(size, late), size)
     error = math.sqrt(spread[0, 0] + spread[1, 1] + 2 * abs(spread[0, 1]))
@@ -180,7 +187,9 @@ def _fit(trace: Trace, drive: AxisGenerator, start: float, stop: float) -> Pair 
 class _TurningPoints:
     """A channel's readings at the turning points of the wave that it answers."""
 
-    def __init__(self, trace: Trace, drive: AxisGenerator, start: float, until: float) -> None:
+    def __init__(
+        self, trace: Trace, drive: AxisGenerator, start: float, stop: float, until: float
+    ) -> None:
         self._drive, self._noise = drive, trace.noise
         since = min(start - 2 * max(_REACH, 1 / drive.frequency), trace.time_of_last(48, until))
         self._times, self._values = trace.window(
@@ -193,7 +202,7 @@ class _TurningPoints:
         if trace.channel != CHANNELS[drive.actuator.axis]["load"] and len(shape):
             # Travel follows the wave nearly enough for the last of the way to be made up.
             reach, share = 0.955, 0.55 if drive.wave.mode == "load" else 0.95
-            recent = self._values[self._times > max(start - _REACH, drive.stepped)]
+            recent = trace.since(max(start - _REACH, drive.stepped), stop)
             size = np.ptp(recent) / 2 if len(recent) else 0.0
             self._made_up = share * size * (1 - np.abs(shape))
         close = np.abs(shape) >= np.where(flat_side, reach, 0.9985)
@@ -203,7 +212,8 @@ class _TurningPoints:
     def peaks(self, start: float, stop: float) -> Pair | None:
         times, values = self._times, self._values
         period = stop - start
-        nearby = values[(times > start - max(_REACH, period)) & (times > self._drive.stepped)]
+        since = max(start - max(_REACH, period), self._drive.stepped)
+        nearby = values[(times > since) & (times < stop)]
         if len(nearby) < 4 or self._drive.swing(start, stop) is None:
             return None
         amplitude = float(np.ptp(nearby)) / 2
