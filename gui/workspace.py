@@ -73,6 +73,7 @@ class Workspace(QObject):
         self.rig_file: RigFile | None = None  # None while its text is wrong
         self._opening: Path | None = None
         self._program_limits: Limits = {}
+        self.series_limits: Limits = {}  # of an open series that has specimens still to mount
         self._writer = ThreadPoolExecutor(1, "additions")
         for drawings in (self.drawings, self.live_drawings):
             drawings.edited.connect(partial(self._store_shapes, drawings))
@@ -96,14 +97,14 @@ class Workspace(QObject):
         self.rig.begin(load_rig("sim").text, then)
 
     def limits(self) -> Limits:
-        """Those of the running test, or else the tighter of the rig's and the edited program's.
+        """Those of the running test, or else the tightest of the rig's and the next tests'.
 
         Limits of position and strain count from a test's own zero, so they wait for a test.
         """
         if self.link.is_testing and (run := self.link.run):
             return run.limits
         rig = self.rig_file.frame.limits if self.rig_file else {}
-        return limits_by_hand(rig, self._program_limits)
+        return limits_by_hand(rig, self._program_limits, self.series_limits)
 
     def note_maps(self, maps: "Maps | None", drawings: Drawings) -> None:
         """These are now the maps last on show, which the analyses can take."""

@@ -45,6 +45,7 @@ class NextSpecimenDialog(Dialog):
             row(*sizes),
             titled("Why it cannot be tested", self.reason),
             self.problem,
+            None,
             buttons=[self.skip, self.go],
         )
         self.problem.hide()

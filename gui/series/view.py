@@ -1,5 +1,6 @@
 """A series' table of specimens, beside its S-N curve or staircase as the results come."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -24,9 +25,11 @@ from gui.widgets.parts import (
     button,
     column,
     invitation,
+    label,
     menu_button,
     note,
     row,
+    say,
     split,
 )
 from gui.widgets.table import Table
@@ -37,6 +40,7 @@ from lab.formatting import joined
 from lab.series import SeriesRow, SpecimenSeries, Turn, load_series
 
 _COUNT_EVERY = 500  # ms between looks at the running specimen's cycles
+_LEFT = ("next", "unfinished")
 _DONE = ("failed", "run-out", "invalid")
 
 
@@ -60,6 +64,16 @@ def _read(path: Path) -> _Reading:
     except InputError as error:
         result = str(error)
     return _Reading(path, series, rows, result)
+
+
+def limit_text(result: Result | str) -> str:
+    """The fatigue limit with its bounds, once the tests show one."""
+    found = {} if isinstance(result, str) else {one.key: one.value for one in result.figures}
+    limit, low, high = (found.get(f"fatigue_limit{end}") for end in ("", "_low", "_high"))
+    if not limit:
+        return ""
+    bounds = f" ({low:.0f} to {high:.0f})" if low and high and math.isfinite(high - low) else ""
+    return f"Fatigue limit {limit:.0f} MPa{bounds}"
 
 
 def _report(series: SpecimenSeries, issue: Issue, out: Path, progress: Progress) -> None:
@@ -94,14 +108,14 @@ class SeriesView(QWidget):
         self.replay = button("Replay", self._replay)
         self.note = button("Note…", self._add_note, picture="note")
         self.verdict = button("Verdict…", self._give_verdict)
-        specimens = Card(
-            (self.table, 1), row(self.replay, self.note, self.verdict, STRETCH), margin=8
-        )
+        self.reason, self.limit = label(look="muted", wrap=True), label(look="reading", wrap=True)
+        actions = row(self.replay, self.note, self.verdict, STRETCH)
+        specimens = Card(self.limit, (self.table, 1), self.reason, actions, margin=10)
         self.message, self.page = note(), ResultPage(self._services, plots_first=True)
         self._results = QStackedLayout()
         self._results.addWidget(Card(self.message))
         self._results.addWidget(self.page)
-        body = split("series", (specimens, 4), (boxed(column(self._results)), 7))
+        body = split("series", (specimens, 3), (boxed(column(self._results)), 7))
         self._pages = QStackedLayout()
         self._pages.addWidget(
             invitation(
@@ -147,6 +161,7 @@ class SeriesView(QWidget):
 
     def _refuse(self, error: Exception) -> None:
         self.reading = self._path = None
+        self._workspace.series_limits = {}
         self._pages.setCurrentIndex(0)
         self._services.tell(explain(error), "fault", topic="error")
 
@@ -160,6 +175,9 @@ class SeriesView(QWidget):
             joined([kind, f"{done} of {len(reading.rows)} done", str(series.out)])
         )
         self._list()
+        say(self.limit, limit_text(reading.result))
+        is_left = any(one.status in _LEFT for one in reading.rows)
+        self._workspace.series_limits = series.program.stop_rules.limits if is_left else {}
         if isinstance(reading.result, str):
             self.message.setText(reading.result)
         else:
@@ -190,7 +208,6 @@ class SeriesView(QWidget):
             Column("level", [one.level for one in rows]),
             Column("status", ["running" if now else one.status for one, now in pairs]),
             Column("cycles", counts),
-            Column("reason", ["" if now else one.reason for one, now in pairs]),
         ]
         self.table.display(ResultTable("specimens", "Specimens", columns))
         if 0 <= chosen < len(rows):
@@ -207,11 +224,16 @@ class SeriesView(QWidget):
 
     def _allow(self) -> None:
         rows, chosen = self.reading.rows if self.reading else [], self._chosen()
-        is_left = any(one.status in ("next", "unfinished") for one in rows)
+        is_left = any(one.status in _LEFT for one in rows)
         self.next.setEnabled(is_left and self._flow.can_start and not self._reader.busy)
         self.report.setEnabled(any(one.status in ("failed", "run-out") for one in rows))
         for action in (self.replay, self.note):
             action.setEnabled(chosen is not None)
+        at = self.table.currentIndex().row()
+        say(
+            self.reason,
+            rows[at].reason if 0 <= at < len(rows) and not self._is_running(rows[at]) else "",
+        )
         self.verdict.setEnabled(chosen is not None and not self._is_running(chosen))
 
     def _next(self) -> None:

@@ -174,3 +174,23 @@ def test_a_tip_placed_by_mouse_gives_the_stress_intensity(user, tmp_path):
     user.type(editors["youngs_modulus"], "200 GPa")
     user.type(editors["poisson"], "0.3")
     assert analyse(user)["k1_mpa_sqrt_m"] == pytest.approx(k1, rel=0.01)
+
+
+def test_the_columns_of_a_table_of_lives_can_be_picked(user, tmp_path):
+    rows = (
+        f"{stress},{1e6 * (200 / stress) ** 5 * k:.0f}"
+        for stress in (200, 250, 300)
+        for k in (2, 0.5)
+    )
+    (tmp_path / "lives.csv").write_text("\n".join(["Poziom (MPa),Wynik", *rows]), encoding="utf-8")
+    view = user.go_to("Results")
+    user.pick_row(view.list, "S-N curve")
+    user.click(view.request.browse)
+    user.name_file(tmp_path / "lives.csv")
+    user.wait(lambda: view.request.preview)
+    user.click(view.go)
+    user.wait(view.problem.isVisible)
+    assert view.page.isVisible() and view.page.result["rows"]["Wynik"][0] == "2000000"
+    user.pick(view.request.options.editors["stress_column"], "Poziom (MPa)")
+    user.pick(view.request.options.editors["cycles_column"], "Wynik")
+    assert analyse(user)["slope"] == pytest.approx(5, rel=0.001)
