@@ -22,11 +22,12 @@ _TASKS = ("output", "hold", "input", "read-back", "stop")
 _RANGE = {"min_val": -FULL_SCALE_VOLTS, "max_val": FULL_SCALE_VOLTS}  # nidaqmx's default is ±5 V
 _TIMEOUT = 1.0  # s
 _READ_BACKS = 64
+_STARVED = (-200290, -200621, -200016, -200018)
 _MEANINGS = {
     (-200279, -200361, -200010): (
         "lost readings, as its input buffer overflowed. Close other programs, or lower daq.rate"
     ),
-    (-200290, -200621, -200016, -200018): (
+    _STARVED: (
         "ran out of command, and its output stopped. Close other programs, or raise daq.queue"
     ),
     (-200284, -200292): "did not answer in time. Check its cable and its power",
@@ -195,8 +196,12 @@ class NiCard:
         return task
 
     def _drop(self, role: str) -> None:
-        if task := self._tasks.pop(role, None):
-            task.close()
+        try:
+            if task := self._tasks.pop(role, None):
+                task.close()
+        except self._ni.errors.DaqError as error:
+            if error.error_code not in _STARVED:  # which no longer matters
+                raise
 
     def _reader(self, task: Any) -> Any:
         reader = self._ni.stream_readers.AnalogMultiChannelReader(task.in_stream)

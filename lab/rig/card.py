@@ -52,15 +52,16 @@ def card_setup(settings: DaqSettings) -> CardSetup:
 
 
 class SampleClock:
-    """Gives a card's samples, at `rate` Hz from `start` s, their times on the computer's clock.
+    """Gives a card's samples, at `rate` Hz, their times on the computer's clock.
 
+    The sample numbered `first` is taken at `start` s.
     The two crystals differ by seconds a day. No sample is read before it is taken, so the
     promptest reads show the difference; the interval is steered by it, and time never jumps.
     """
 
-    def __init__(self, rate: float, start: float) -> None:
+    def __init__(self, rate: float, start: float, first: int = 0) -> None:
         self.interval = self._nominal = 1 / rate
-        self._index, self._time = 0, start
+        self._index, self._time = first, start
         self._drift = 0.0
         self._least_delay = math.inf
 
@@ -114,6 +115,7 @@ class RigCard:
         self.datum = dict.fromkeys(self.channels, 0.0)
         self.clipped: list[str] = []  # channels whose latest readings reached ±10 V
         self.count = 0
+        self.first = 0  # the number of the sample with which the driver's own count began
         self.sample_clock = SampleClock(self.rate, 0.0)
         self._clock = clock
         self._rows = np.array([wired.index(name) for name in self.channels])
@@ -142,7 +144,17 @@ class RigCard:
         asked = self._clock.now()
         self.driver.start()
         self.sample_clock = SampleClock(self.rate, (asked + self._clock.now()) / 2)
-        self.count, self._last_volts, self._latest = 0, None, {}
+        self.count = self.first = 0
+        self._last_volts, self._latest = None, {}
+
+    def restart(self) -> None:
+        """Start again after readings were lost. The samples' numbers go on across the gap."""
+        ticks, count = self.sample_clock, self.count
+        self.stop()
+        self.start()
+        started = self.sample_clock.time_of(0)
+        self.count = self.first = count + round((started - ticks.time_of(count)) / ticks.interval)
+        self.sample_clock = SampleClock(self.rate, started, self.first)
 
     def read(self) -> tuple[Array, dict[str, Array]]:
         """The new readings, free of skew: times (n,) in s on the rig's clock, and values (n,)."""

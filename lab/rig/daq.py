@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictFloat, model_
 
 from lab.channels import CHANNELS, UNITS, Axis, Mode
 from lab.files.toml_files import KeyProblem
-from lab.quantities import Duration, Frequency, match_quantity
+from lab.quantities import Duration, Frequency, Ratio, match_quantity
 from lab.rig.tables import IN_PROCESS, Table
 
 # A strain's full scale may be the extensometer's travel, which the gauge length then divides.
@@ -109,13 +109,17 @@ class Outputs(Table):
 
 
 class DaqSettings(Table):
-    """`rate` is in Hz. `queue` is the seconds of command that the card is given ahead."""
+    """`rate` is in Hz. `queue` is the seconds of command that the card is given ahead.
+
+    `following_error` is the share of its level by which an axis may miss its command.
+    """
 
     device: Annotated[str, _matching(r"[\w.\-]+", f'one such as "Dev1", or "{IN_PROCESS}"')]
     kind: str = "nidaqmx"
     server: Annotated[str, _matching(r"|[\w.\-]+:\d{1,5}", 'one such as "127.0.0.1:31763"')] = ""
     rate: Annotated[Frequency, Field(ge=1000, le=50_000)] = 2000.0
     queue: Annotated[Duration, Field(ge=0.2, le=4)] = 1.0
+    following_error: Annotated[Ratio, Field(ge=0.02, le=0.5)] = 0.1
     terminals: Literal["differential", "grounded", "floating"] = "differential"
     stop_line: _Line | None = None
     stop_when: Literal["low", "high"] = "low"

@@ -8,4 +8,13 @@ from lab.run.loading import Loader
 
 def open_loader(rig: Rig, guard: Guard) -> Loader:
     """The loader that suits the rig, with its readings going to `guard`. Nothing moves."""
-    return LinkLoader(rig, guard)
+    if rig.card is None:
+        return LinkLoader(rig, guard)
+    # Imported here, so that a rig with no card does not wait for its compiled loops.
+    from lab.run.card.alone import CardAloneLoader
+    from lab.run.card.linked import LinkedLoader
+    from lab.run.card.measuring import MeasuringLoader
+
+    if not rig.file.has_link:
+        return CardAloneLoader(rig, guard)
+    return (LinkedLoader if rig.card.settings.output_lines else MeasuringLoader)(rig, guard)

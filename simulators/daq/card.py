@@ -145,17 +145,19 @@ class SimulatedCard:
             return self._first, self._first
 
     def queue(self, volts: Array) -> None:
+        if "starved" in self._faults:  # the bus is stuck for longer than the queue lasts
+            self._faults.discard("starved")
+            left = self._queue.shape[1] + self._dropped - self.generated()
+            self._frame.clock.sleep(left / self.rate + 0.05)
         with self._now():
             played = self.generated() - self._dropped
             if played > self._queue.shape[1]:
-                self._faults.discard("starved")
                 raise CardFault(STARVED)
             if self._queue.shape[1] - played + volts.shape[1] > self._room:
                 raise CardFault(NO_ROOM)
-            if "starved" not in self._faults:  # else the bus is stuck, and nothing arrives
-                spent = max(played - 4, 0)
-                self._queue = np.concatenate([self._queue[:, spent:], self._dac(volts)], axis=1)
-                self._dropped += spent
+            spent = max(played - 4, 0)
+            self._queue = np.concatenate([self._queue[:, spent:], self._dac(volts)], axis=1)
+            self._dropped += spent
 
     def hold(self, volts: Array | None) -> None:
         with self._now() as now:

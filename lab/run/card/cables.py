@@ -1,0 +1,123 @@
+"""Checks the card's readings against the link's, which shows a wrong or a pulled cable."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping
+from itertools import cycle
+
+from lab.channels import Axis
+from lab.rig import Actuator
+from lab.rig.card import RigCard
+from lab.run.card.sampler import CardSampler
+from lab.run.guard import Guard
+from lab.run.halt import Urgency, stopped
+
+_SHARE = 0.02  # of a reading, by which the two may differ; and
+_FLOOR = {"load": 8e-4, "strain": 2e-4, "position": 1.5e-4}  # of full scale, for their noise
+_MOST_OFFSET = 2e-3  # of full scale: a larger difference at the start is no offset
+_AT_REST = 10  # readings over the link
+_STRIKES = 3
+_UNKNOWN_TIME = 0.002  # s, of the card's clock against the computer's
+
+
+class CableCheck:
+    """Compares the `card` with the `actuators` that are in reach, and halts if they differ."""
+
+    def __init__(
+        self, card: RigCard, sampler: CardSampler, actuators: Mapping[Axis, Actuator], guard: Guard
+    ) -> None:
+        self._card, self._sampler, self._guard = card, sampler, guard
+        self._actuators = actuators
+        self._sources = {
+            channel: (actuator, mode)
+            for actuator in actuators.values()
+            for channel, mode in actuator.channels.items()
+        }
+        self._turns = cycle(self._sources)
+        self._strikes: dict[str, deque[bool]] = {name: deque(maxlen=8) for name in self._sources}
+        self._asked: list[tuple[str, float, float, float]] = []
+
+    def tare(self) -> None:
+        """With the axes at rest: take the card's small offsets out, and halt for a large one."""
+        self._sampler.tare(self.compare_at_rest(self._sources, _MOST_OFFSET))
+
+    def compare_at_rest(self, channels: Iterable[str], floor: float = 0.0) -> dict[str, float]:
+        """How much more the card reads of each channel; it halts if that is too much."""
+        guard, differences = self._guard, {}
+        for channel in dict.fromkeys(name for name in channels if name in self._sources):
+            actuator, mode = self._sources[channel]
+            since, total = guard.now(), 0.0
+            for _ in range(_AT_REST):
+                total += actuator.read(mode)
+                self._sampler.collect()
+                guard.act_on_requests()
+            link, card = total / _AT_REST, float(guard.traces[channel].since(since).mean())
+            allowed = _SHARE * abs(link) + (floor or _FLOOR[mode] / 4) * actuator.scales[mode]
+            if abs(card - link) > allowed:
+                self._fail(channel, card, link)
+            differences[channel] = card - link
+        return differences
+
+    def step(self) -> None:
+        """Judge the last reading over the link, and take the next, of each channel in turn."""
+        doubted = self._judge()
+        self._ask(doubted or next(self._turns))
+
+    def verify(self, channels: Iterable[str] | None = None, rounds: int = 1) -> None:
+        """Compare these channels now, or all of them, and follow any doubt to its end."""
+        for channel in [*(self._sources if channels is None else channels)] * rounds:
+            doubted: str | None = channel
+            while doubted and self._ask(doubted):
+                self._guard.clock.sleep(_UNKNOWN_TIME)
+                self._sampler.collect()
+                doubted = self._judge()
+
+    def _ask(self, channel: str) -> bool:
+        actuator, mode = self._sources.get(channel, (None, "load"))
+        if not (actuator and actuator.axis in self._actuators and self._sampler.dense):
+            return False
+        value, exchange = actuator.read(mode), actuator.driver.exchange
+        sent, received = exchange.sent - self._guard.origin, exchange.received - self._guard.origin
+        self._asked.append((channel, value + actuator.datum[mode], sent, received))
+        return True
+
+    def _judge(self) -> str | None:
+        """Returns a channel that has just disagreed, if one has."""
+        asked, self._asked, doubted = self._asked, [], None
+        for channel, reading, sent, received in asked:
+            actuator, mode = self._sources[channel]
+            link, trace = reading - actuator.datum[mode], self._guard.traces[channel]
+            values = trace.since(sent - _UNKNOWN_TIME, received + _UNKNOWN_TIME)
+            if trace.latest_time < received or not len(values) or not self._sampler.dense:
+                continue
+            card = min(max(link, float(values.min())), float(values.max()))
+            differs = abs(card - link) > _SHARE * abs(link) + _FLOOR[mode] * actuator.scales[mode]
+            self._strikes[channel].append(differs)
+            if sum(self._strikes[channel]) >= _STRIKES:
+                self._fail(channel, card, link)
+            if differs:
+                doubted = channel
+        return doubted
+
+    def _fail(self, channel: str, card: float, link: float) -> None:
+        actuator, mode = self._sources[channel]
+        card, link = card + actuator.datum[mode], link + actuator.datum[mode]
+        reason = disagreement(self._card, channel, card, link)
+        self._sampler.distrust()
+        self._guard.halt(stopped("cable", f"{reason}.", Urgency.UNLOAD))
+
+
+def disagreement(card: RigCard, channel: str, on_card: float, over_link: float) -> str:
+    """In words, that the card and the link read these values of a channel, and what to do."""
+    unit, line = card.channels[channel], card.settings.input_lines[channel].line
+    ratio = on_card / over_link if over_link else math.inf
+    if abs(ratio) < 0.1:
+        advice = "Its cable is pulled, or is swapped with another"
+    elif abs(ratio + 1) < 0.1:
+        advice = "Its cable is inverted"
+    else:
+        advice = f"Check its cable, and daq.inputs.{channel}.full_scale"
+    return (
+        f"The card reads {channel} on {line} as {on_card:.5g} {unit}, but the controller says "
+        f"{over_link:.5g} {unit}. {advice}"
+    )

@@ -1,0 +1,88 @@
+"""Measures one cycle from the card's readings."""
+
+import math
+
+from lab.channels import CHANNELS, LOCAL_STRAIN
+from lab.program.steps import Cycling
+from lab.rig.card import RigCard
+from lab.run.card.peaks import PhaseMeter, extremes
+from lab.run.guard import Guard
+from lab.run.loading import Peaks
+
+_PIECE = 2.0  # s: a slow cycle is measured piece by piece, so that memory stays flat
+_FEWEST_LOCAL = 20  # readings of the LES's extensometer that show a cycle's peaks
+
+
+class CycleMeter:
+    """The peaks of one cycle, of about `period` s, from the time `start` on.
+
+    With `phase_of`, a pair of channels, it also finds how far the second is behind the first.
+    """
+
+    def __init__(
+        self,
+        card: RigCard,
+        guard: Guard,
+        start: float,
+        period: float,
+        phase_of: tuple[str, ...] = (),
+    ) -> None:
+        self._guard, self._rate, self._channels = guard, card.rate, card.channels
+        self.whole = True  # no reading is missing
+        self._until = start
+        self._period = period
+        self._peaks: dict[str, tuple[float, float]] = {}
+        self._phases = {channel: PhaseMeter(1 / period) for channel in phase_of}
+        self._local = 0
+
+    @property
+    def needs_from(self) -> float:
+        """The time from which readings are still to be measured."""
+        return self._until - 0.01
+
+    def keep_up(self, time: float) -> None:
+        """The cycle has lasted until `time` at least."""
+        if time - self._until > 2 * _PIECE:
+            self._measure(time - _PIECE)
+
+    def finish(self, end: float) -> tuple[Peaks, float]:
+        """Its peaks, which are empty if readings are missing, and its phase in degrees, or NaN."""
+        self._measure(end)
+        if not (self.whole and self._guard.loader.sampler.dense):
+            return {}, math.nan
+        if self._local < _FEWEST_LOCAL:
+            self._peaks.pop(LOCAL_STRAIN, None)
+        lags = [meter.degrees_behind() for meter in self._phases.values()]
+        return self._peaks, lags[1] - lags[0] if lags else math.nan
+
+    def _measure(self, until: float) -> None:
+        traces, half = self._guard.traces, 0.5 / self._rate
+        for channel in (*self._channels, LOCAL_STRAIN):
+            times, values = traces[channel].between(self._until - half, until + half)
+            if (
+                channel != LOCAL_STRAIN
+                and len(values) < (until - self._until) * self._rate * 0.998 - 2
+            ):
+                self.whole = False
+            if not len(values):
+                continue
+            if channel == LOCAL_STRAIN:
+                self._local += len(values)
+                low, high = float(values.min()), float(values.max())
+            else:
+                low, high = extremes(values, self._period * self._rate)
+            if known := self._peaks.get(channel):
+                low, high = min(low, known[0]), max(high, known[1])
+            self._peaks[channel] = low, high
+            if channel in self._phases:
+                self._phases[channel].add(times, values)
+        self._until = until
+
+
+def phased_channels(step: Cycling) -> tuple[str, ...]:
+    """The axial and the torsion channel, if the block has a phase between them."""
+    axial, torsion = step.waves["axial"], step.waves["torsion"]
+    paths = axial.corners != torsion.corners
+    if not (axial.moves and torsion.moves) or axial.frequency != torsion.frequency or paths:
+        return ()
+    return CHANNELS["axial"][axial.mode], CHANNELS["torsion"][torsion.mode]
