@@ -25,6 +25,7 @@ class CardError(DeviceError):
 class CardSetup:
     """The lines of one card that a rig file uses, by the card's own names such as "ai0".
 
+    An input may be listed more than once, and is then converted so often in each sample.
     `rate` is in Hz, for inputs and outputs alike. `terminals` is "differential", "grounded" or
     "floating". `server` is "host:port" of a device server, or empty for a card in this computer.
     `options` is the rig file's `[daq.options]`, for a card from another package.

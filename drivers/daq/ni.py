@@ -163,9 +163,9 @@ class NiCard:
         setup, constants = self._setup, self._ni.constants
         task = self._new_task("input")
         terminals = constants.TerminalConfiguration[_TERMINALS[setup.terminals]]
-        for line in setup.inputs:
+        for place, line in enumerate(setup.inputs):  # one listed twice needs two names
             task.ai_channels.add_ai_voltage_chan(
-                f"{setup.device}/{line}", terminal_config=terminals, **_RANGE
+                f"{setup.device}/{line}", f"input{place}", terminal_config=terminals, **_RANGE
             )
         task.timing.cfg_samp_clk_timing(
             setup.rate,

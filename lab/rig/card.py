@@ -38,7 +38,7 @@ def strain_of(file: RigFile, axis: Axis, specimen: Specimen | None, travel: floa
 
 def card_setup(settings: DaqSettings) -> CardSetup:
     """What a driver needs to know of a `[daq]` table."""
-    inputs = [wire.line for wire in settings.input_lines.values()]
+    inputs = [wire.line for wire in settings.input_lines.values() for _ in range(wire.conversions)]
     return CardSetup(
         device=settings.device,
         rate=settings.rate,
@@ -109,17 +109,21 @@ class RigCard:
                     if scale:
                         self.scales[name] = scale
         further = file.daq.channels
-        wired = [*file.daq.input_lines, *further]
+        wired = [n for n, wire in file.daq.input_lines.items() for _ in range(wire.conversions)]
+        wired += further
         self.channels = {name: UNITS[name] for name in wired if name in self.scales}
         self.channels |= {name: wire.unit for name, wire in further.items()}
+        self.groups = [[n for n in CHANNELS[a].values() if n in self.scales] for a in file.axes]
+        self.groups += [[name] for name in further]  # channels that move together
         self.datum = dict.fromkeys(self.channels, 0.0)
         self.clipped: list[str] = []  # channels whose latest readings reached ±10 V
         self.count = 0
         self.first = 0  # the number of the sample with which the driver's own count began
         self.sample_clock = SampleClock(self.rate, 0.0)
         self._clock = clock
-        self._rows = np.array([wired.index(name) for name in self.channels])
-        self._lateness = self._rows[:, None] * driver.skew * self.rate  # in samples
+        self._means = np.array([[(w == n) / wired.count(n) for w in wired] for n in self.channels])
+        places = self._means @ np.arange(len(wired))[:, None]
+        self._lateness = places * driver.skew * self.rate  # in samples
         per_volt = {name: scale / FULL_SCALE_VOLTS for name, scale in self.scales.items()}
         per_volt |= {name: wire.scale for name, wire in further.items()}
         offsets = {name: wire.offset for name, wire in further.items()}
@@ -158,15 +162,14 @@ class RigCard:
 
     def read(self) -> tuple[Array, dict[str, Array]]:
         """The new readings, free of skew: times (n,) in s on the rig's clock, and values (n,)."""
-        volts = self.driver.read()[self._rows]
+        volts = self._means @ self.driver.read()
         count = volts.shape[1]
-        times = self.sample_clock.time_of(self.count) + self.sample_clock.interval * np.arange(
-            count
-        )
+        ticks = self.sample_clock
+        times = ticks.time_of(self.count) + ticks.interval * np.arange(count)
         if not count:
             return times, {}
         self.count += count
-        self.sample_clock.note(self.count, self._clock.now())
+        ticks.note(self.count, self._clock.now())
         self.clipped = []
         if not np.abs(volts).max() < _CLIPPED:
             inside = np.abs(volts).max(axis=1) < _CLIPPED

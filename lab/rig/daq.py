@@ -47,10 +47,14 @@ _Factor = Annotated[StrictFloat, AfterValidator(_not_zero)]
 
 
 class InputLine(Table):
-    """`full_scale` is the value at +10 V; it may be negative. With a link it may be left out."""
+    """`full_scale` is the value at +10 V; it may be negative. With a link it may be left out.
+
+    A reading is the mean of so many `conversions`, which lowers the card's own noise.
+    """
 
     line: _Line
     full_scale: str | None = None
+    conversions: int = Field(1, ge=1, le=16, strict=True)
 
 
 class OutputLine(Table):

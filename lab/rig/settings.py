@@ -49,7 +49,7 @@ stop_line = "port0/line0"
 [daq.inputs]
 force = "ai0"
 torque = "ai1"
-position = "ai2"
+position = {{ line = "ai2", conversions = 8 }}
 rotation = "ai3"
 axial_strain = "ai4"
 shear_strain = "ai5"

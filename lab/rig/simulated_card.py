@@ -23,6 +23,7 @@ from simulators.instron.frame import NOISE
 
 SetUp = Literal["inputs", "outputs", "alone"]
 
+_CONVERSIONS = 16_000  # a second, of position: a faster card has readings enough to average
 _NUMBERS = {"load": LOAD, "position": POSITION, "strain": STRAIN}
 
 
@@ -36,13 +37,16 @@ def rig_with_card(
     rig = tomlkit.parse(BUILT_IN[WITH_CARD]).unwrap()
     daq = rig["daq"]
     daq["rate"] = format_quantity(rate, "Hz")
+    position = daq["inputs"]["position"]
+    position["conversions"] = max(min(position["conversions"], int(_CONVERSIONS / rate)), 1)
     if set_up == "inputs":
         del daq["outputs"]
     elif set_up == "alone":
         del rig["axial"], rig["torsion"]
         for name, line in daq["inputs"].items():
             full_scale = format_quantity(INSTRON_8874.capacity[name], UNITS[name])
-            daq["inputs"][name] = {"line": line, "full_scale": full_scale}
+            wire = {"line": line} if isinstance(line, str) else line
+            daq["inputs"][name] = wire | {"full_scale": full_scale}
         for axis, line in daq["outputs"].items():
             daq["outputs"][axis] = {"line": line, "mode": _first_mode(program, axis)}
     return parse_rig(tomlkit.dumps(rig), source=WITH_CARD)

@@ -240,9 +240,12 @@ class SimulatedCard:
                 1 + SIGNALS.index(cable.signal),
                 cable.volts * self._gains[number],
                 cable.offset + self._offsets[number],
-                math.hypot(cable.noise, _NOISE),
+                cable.noise,
             )
-        volts = self._random.standard_normal((len(lines), count))
+        noise = self._random.standard_normal((2, len(lines), count))
+        # A transducer's noise is too slow to change between conversions of one sample.
+        same = [self._inputs.index(line) for line in self._inputs]
+        volts = _NOISE * noise[0] + lines[:, 3:] * noise[1, same]
         _sample(rows, lines, start, 1 / (self.rate * _DRIFT), self.skew, volts)
         return volts
 
@@ -267,10 +270,10 @@ def _staircase(queue: Array, mixing: Array, times: Array, start: float, rate: fl
 def _sample(
     rows: Array, lines: Array, start: float, interval: float, skew: float, volts: Array
 ) -> None:
-    """Turn `volts`, which comes as noise of unit size, into the converter's readings."""
+    """Turn `volts`, which comes as the noise, into the converter's readings."""
     for line in range(len(lines)):
         column = int(lines[line, 0])
-        gain, offset, noise = lines[line, 1], lines[line, 2], lines[line, 3]
+        gain, offset = lines[line, 1], lines[line, 2]
         row = 0
         for n in range(volts.shape[1]):
             time = start + n * interval + line * skew
@@ -279,5 +282,5 @@ def _sample(
             before, after = rows[row], rows[row + 1]
             share = (time - before[0]) / max(after[0] - before[0], 1e-12)
             signal = before[column] + share * (after[column] - before[column])
-            exact = gain * signal + offset + noise * volts[line, n]
+            exact = gain * signal + offset + volts[line, n]
             volts[line, n] = min(max(round(exact / _STEP) * _STEP, -10.0), 10.0)

@@ -83,9 +83,9 @@ class CardDrive:
         if frequency := self._saved.pop("playing", None):
             most = math.ceil(frequency * (_RECORD_LAG + self._card.settings.queue)) + 1
             message = (
-                f"The card was playing when the test was interrupted, and nothing counts its "
-                f"cycles but this computer. Up to {most:,} cycles after cycle "
-                f"{context.progress.cycles:,} may have been applied, and are missing from the total."
+                "The count is in doubt: the card was playing when the test was interrupted, and "
+                f"only this computer counts. Up to {most:,} cycles after cycle "
+                f"{context.progress.cycles:,} may have been applied, and are not in the total."
             )
             self._guard.alarm("warning", "resume", message)
             context.checkpoint(durable=True)
@@ -120,6 +120,7 @@ class CardDrive:
         guard.announce("lead-in")
         probe = Probe(self._card, self._sampler, player, guard, swings, self._compare)
         try:
+            self._count_probe(1)
             probe.step_out()
             self.stiffness |= {axis: probe.stiffness(axis) for axis in swings}
             if any(axis not in self._saved["servos"] for axis in swings):

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from lab.channels import CHANNELS, LOCAL_STRAIN
 from lab.program.steps import Cycling
 from lab.rig.card import RigCard
@@ -27,7 +29,7 @@ class CycleMeter:
         period: float,
         phase_of: tuple[str, ...] = (),
     ) -> None:
-        self._guard, self._rate, self._channels = guard, card.rate, card.channels
+        self._guard, self._rate, self._groups = guard, card.rate, card.groups
         self.whole = True  # no reading is missing
         self._until = start
         self._period = period
@@ -57,26 +59,26 @@ class CycleMeter:
 
     def _measure(self, until: float) -> None:
         traces, half = self._guard.traces, 0.5 / self._rate
-        for channel in (*self._channels, LOCAL_STRAIN):
-            times, values = traces[channel].between(self._until - half, until + half)
-            if (
-                channel != LOCAL_STRAIN
-                and len(values) < (until - self._until) * self._rate * 0.998 - 2
-            ):
-                self.whole = False
-            if not len(values):
-                continue
-            if channel == LOCAL_STRAIN:
-                self._local += len(values)
-                low, high = float(values.min()), float(values.max())
-            else:
-                low, high = extremes(values, self._period * self._rate)
-            if known := self._peaks.get(channel):
-                low, high = min(low, known[0]), max(high, known[1])
-            self._peaks[channel] = low, high
-            if channel in self._phases:
-                self._phases[channel].add(times, values)
+        span = self._until - half, until + half
         self._until = until
+        times = traces["force"].between(*span)[0]
+        if len(times) < max(0.998 * (span[1] - span[0]) * self._rate - 3, 1):
+            self.whole = False
+            return
+        for group in self._groups:
+            values = np.array([traces[channel].since(*span) for channel in group])
+            found = extremes(values, self._period * self._rate).tolist()
+            for row, channel in enumerate(group):
+                self._widen(channel, *found[row])
+                if channel in self._phases:
+                    self._phases[channel].add(times, values[row])
+        if len(traces[LOCAL_STRAIN]) and len(local := traces[LOCAL_STRAIN].since(*span)):
+            self._local += len(local)
+            self._widen(LOCAL_STRAIN, float(local.min()), float(local.max()))
+
+    def _widen(self, channel: str, low: float, high: float) -> None:
+        known = self._peaks.get(channel, (low, high))
+        self._peaks[channel] = min(low, known[0]), max(high, known[1])
 
 
 def phased_channels(step: Cycling) -> tuple[str, ...]:

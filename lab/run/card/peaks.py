@@ -9,17 +9,22 @@ from lab.run.trace import Array
 
 _AGREEMENT = 2.5  # standard errors, within which a wider fit must agree with every narrower one
 _WIDEST = 8  # a fit reaches an eighth of a cycle to each side, which costs a sine 0.14 % at most
+_CLEARER = 3.0  # times, that one channel must be for another to be read from it
+_PARTS = 12  # of the readings, in each of which the line must hold
+_STRAIGHT = 23.0  # chi-square of those parts; a true line fails once in a hundred
 
 
-def extremes(values: Array, cycle_samples: float | None = None) -> tuple[float, float]:
-    """The valley and the peak of evenly spaced `values` (n,), free of the bias that noise adds.
+def extremes(values: Array, cycle_samples: float) -> Array:
+    """The valley and the peak (channels, 2) of one axis's evenly spaced `values` (channels, n).
 
     The largest reading is too large by some three times the noise. So parabolas are fitted round
     it, ever wider, for as long as they agree with the narrower ones: a sine or a dwell is averaged
-    widely, and a sharp corner hardly at all. `cycle_samples` is the length of a whole cycle, if
-    `values` is not one.
+    widely, and a sharp corner hardly at all. `cycle_samples` is the length of a whole cycle.
+
+    While the specimen is elastic, a faint channel is a straight line of the clearest one. Where
+    these readings show that it is, all of them go into its peaks, and not just those near them.
     """
-    return _extremes(np.ascontiguousarray(values), int((cycle_samples or len(values)) / _WIDEST))
+    return _extremes(values, int(cycle_samples / _WIDEST))
 
 
 class PhaseMeter:
@@ -35,28 +40,70 @@ class PhaseMeter:
 
     def degrees_behind(self) -> float:
         """How far the fitted sine is behind one that rises through its mean at time zero."""
-        return _degrees_behind(self._sums)
+        return _degrees_behind(self._sums.tolist())
 
 
 def warm_up() -> None:
     """Compile all this now, while nothing moves."""
     readings = np.arange(16.0)
-    extremes(readings)
+    extremes(readings[None], 16)
     meter = PhaseMeter(0.1)
     meter.add(readings, readings)
-    meter.degrees_behind()
 
 
 @njit(cache=True)
-def _extremes(values: Array, widest: int) -> tuple[float, float]:
-    if len(values) < 12:
-        return values.min(), values.max()
-    # Third differences hold next to nothing of the wave, and 20 times the noise's variance.
+def _extremes(values: Array, widest: int) -> Array:
+    found, noises, clarity = (
+        np.empty((len(values), 2)),
+        np.empty(len(values)),
+        np.zeros(len(values)),
+    )
+    for row in range(len(values)):
+        found[row, 0], found[row, 1] = values[row].min(), values[row].max()
+        noises[row] = _noise(values[row])
+        clarity[row] = (found[row, 1] - found[row, 0]) / max(noises[row], 1e-30)
+    if values.shape[1] < _PARTS:
+        return found
+    clearest = clarity.argmax()
+    for turn in range(len(values)):
+        row = (clearest + turn) % len(values)
+        if _CLEARER * clarity[row] < clarity[clearest]:
+            intercept, slope, misfit = _line(values[clearest], values[row])
+            if misfit < _STRAIGHT * noises[row] ** 2:
+                low, high = slope * found[clearest, 0], slope * found[clearest, 1]
+                found[row, 0], found[row, 1] = (
+                    intercept + min(low, high),
+                    intercept + max(low, high),
+                )
+                continue
+        found[row, 0] = -_peak(values[row], -1.0, noises[row], widest)
+        found[row, 1] = _peak(values[row], 1.0, noises[row], widest)
+    return found
+
+
+@njit(cache=True)
+def _noise(values: Array) -> float:
+    """Third differences hold next to nothing of the wave, and 20 times the noise's variance."""
     total = 0.0
     for n in range(3, len(values)):
         total += abs(values[n] - 3 * values[n - 1] + 3 * values[n - 2] - values[n - 3])
-    noise = total / (len(values) - 3) * math.sqrt(math.pi / 40)
-    return -_peak(values, -1.0, noise, widest), _peak(values, 1.0, noise, widest)
+    return total / max(len(values) - 3, 1) * math.sqrt(math.pi / 40)
+
+
+@njit(cache=True)
+def _line(x: Array, y: Array) -> tuple[float, float, float]:
+    """The intercept and the slope, and the chi-square of its parts for a noise of one."""
+    x_mean, y_mean = x.mean(), y.mean()
+    spread = product = misfit = 0.0
+    for n in range(len(x)):
+        spread += (x[n] - x_mean) ** 2
+        product += (x[n] - x_mean) * (y[n] - y_mean)
+    slope = product / spread
+    for part in range(_PARTS):
+        first, end = part * len(x) // _PARTS, (part + 1) * len(x) // _PARTS
+        off = y[first:end].mean() - y_mean - slope * (x[first:end].mean() - x_mean)
+        misfit += off * off * (end - first)
+    return y_mean - slope * x_mean, slope, misfit
 
 
 @njit(cache=True)
@@ -107,9 +154,10 @@ def _add_to_sine_fit(sums: Array, times: Array, values: Array, speed: float) -> 
                 sums[row, column] += terms[row] * terms[column]
 
 
-@njit(cache=True, error_model="numpy")
-def _degrees_behind(sums: Array) -> float:
-    about = sums[1:, 1:] - sums[1:, :1] * sums[:1, 1:] / sums[0, 0]  # the means
-    sine = about[0, 2] * about[1, 1] - about[1, 2] * about[0, 1]
-    cosine = about[1, 2] * about[0, 0] - about[0, 2] * about[0, 1]
+def _degrees_behind(sums: list[list[float]]) -> float:
+    def about_means(row: int, column: int) -> float:
+        return sums[row][column] - sums[row][0] * sums[0][column] / (sums[0][0] or 1.0)
+
+    sine = about_means(1, 3) * about_means(2, 2) - about_means(2, 3) * about_means(1, 2)
+    cosine = about_means(2, 3) * about_means(1, 1) - about_means(1, 3) * about_means(1, 2)
     return math.degrees(math.atan2(-cosine, sine))

@@ -158,7 +158,7 @@ class Player:
         if now < self._sent_to:
             self._guard.clock.sleep(int(excess.argmin()) / self._rate)
         played = min(self._sample_now(), self._sent_to)
-        self.reached = min(max((played - self._origin) / self._rate, course.start), course.end)
+        self._reach(course, played)
         self._blind_until = self._sample_now() + round(_BLIND * self._rate)
         self.rest_at(course.at(self.reached))
 
@@ -182,6 +182,9 @@ class Player:
     @property
     def _sent_to(self) -> int:
         return self._sent_from + self._sent.shape[1]
+
+    def _reach(self, course: Course, sample: int) -> None:
+        self.reached = min(max((sample - self._origin) / self._rate, course.start), course.end)
 
     def _sample_now(self) -> int:
         ticks, count = self.card.sample_clock, self.card.count

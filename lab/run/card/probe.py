@@ -23,7 +23,7 @@ _STEP_TIME = 0.1  # s
 _PATIENCE = 8  # step times, for a slow servo
 _SLOW_CYCLES, _SLOW_FREQUENCY = 2, 4.0  # nearly square, for the gain
 _PRECISION = 0.002  # of the response, that the fast cycles aim for
-_FAST_CYCLES, _FAST_TIME = 4, 3.0  # the fewest, and the longest in s
+_FAST_CYCLES, _FAST_TIME = 4, 2.0  # the fewest, and the longest in s
 _MISFIT = 0.2  # of the response
 
 

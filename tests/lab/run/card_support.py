@@ -110,7 +110,9 @@ class CardRun:
                 setattr(errors, name, max(getattr(errors, name), miss))
             if len(moving) == 2 and not math.isnan(cycle.phase_deg):
                 asked = moving["torsion"].phase_deg - moving["axial"].phase_deg
-                axial, torsion = (self._angle(cycle, CHANNELS[a][w.mode]) for a, w in moving.items())
+                axial, torsion = (
+                    self._angle(cycle, CHANNELS[a][w.mode]) for a, w in moving.items()
+                )
                 for found in (axial - torsion, cycle.phase_deg):
                     errors.phase = max(errors.phase, abs((found - asked + 180) % 360 - 180))
             if energy_of:
@@ -122,7 +124,8 @@ class CardRun:
     def _angle(self, cycle, channel):
         turns = np.arange(256) / 256
         times = cycle.start + turns * (cycle.time - cycle.start)
-        values = np.interp(times, self.true("time", *times[[0, -1]] + (-0.01, 0.01)), self.true(channel, *times[[0, -1]] + (-0.01, 0.01)))
+        span = cycle.start - 0.01, cycle.time + 0.01
+        values = np.interp(times, self.true("time", *span), self.true(channel, *span))
         return np.angle(values @ np.exp(-2j * np.pi * turns), deg=True)
 
     def _origin(self):
@@ -135,8 +138,9 @@ class CardRun:
 
 
 def _area(edges, load, strain):
-    span = slice(*np.searchsorted(load[0], edges))
-    loads, strains = load[1][span], strain[1][span]
+    first, end = np.searchsorted(load[0], edges)
+    times, near = [edges[0], *load[0][first:end], edges[1]], slice(first - 1, end + 1)
+    loads, strains = (np.interp(times, at[near], values[near]) for at, values in (load, strain))
     return np.trapezoid(np.append(loads, loads[0]), np.append(strains, strains[0]))
 
 
