@@ -123,6 +123,7 @@ class RigCard:
         self._clock = clock
         self._means = np.array([[(w == n) / wired.count(n) for w in wired] for n in self.channels])
         places = self._means @ np.arange(len(wired))[:, None]
+        self._scan = len(wired) * driver.skew  # s before a sample can be read
         self._lateness = places * driver.skew * self.rate  # in samples
         per_volt = {name: scale / FULL_SCALE_VOLTS for name, scale in self.scales.items()}
         per_volt |= {name: wire.scale for name, wire in further.items()}
@@ -169,7 +170,7 @@ class RigCard:
         if not count:
             return times, {}
         self.count += count
-        ticks.note(self.count, self._clock.now())
+        ticks.note(self.count, self._clock.now() - self._scan)
         self.clipped = []
         if not np.abs(volts).max() < _CLIPPED:
             inside = np.abs(volts).max(axis=1) < _CLIPPED

@@ -243,9 +243,7 @@ class CardDrive:
         for axis, level in levels.items():
             wave, distance = step.waves[axis], abs(level - player.level(axis))
             size = max(wave.amplitude, wave.end_amplitude or 0.0)
-            if distance > max(
-                _NEARLY_THERE * size, 1e-4 * player.outputs[axis].full_scale * (not size)
-            ):
+            if distance > _NEARLY_THERE * (size or player.outputs[axis].full_scale / 10):
                 moves[axis] = Level(wave.mode, level)
                 seconds = max(seconds, distance / (4 * size * wave.frequency) if size else math.inf)
         if moves:

@@ -165,9 +165,9 @@ class LinkedLoader(MeasuringLoader):
         for axis, mode in modes.items():
             actuator, channel = self.actuators[axis], CHANNELS[axis][mode]
             at = resting.get(axis)
-            at = self.levels[axis] = (
-                at if at and at.mode == mode else Level(mode, readings[channel][0])
-            )
+            if at is None or at.mode != mode:
+                at = Level(mode, readings[channel][0])
+            self.levels[axis] = at
             also = [needs[axis]] if axis in needs else []
             scale = actuator.scales[mode]
             self._reaches[axis] = 1.001 * self._drive.outlook.reach(axis, at, also) + 1e-4 * scale

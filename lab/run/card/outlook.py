@@ -102,9 +102,9 @@ class Outlook:
             ratio = self._load_per_unit(axis, demand.mode) / self._load_per_unit(axis, at.mode)
             size, below, above = size * ratio, -demand.low * ratio, demand.high * ratio
         size = min(size, _LARGEST_PROBE[at.mode] * scales[at.mode])
-        return Swing(
-            -size if below >= size else 0.0, size if above >= size or below < size else 0.0
-        )
+        if below < size:
+            return Swing(0.0, size)
+        return Swing(-size, size if above >= size else 0.0)
 
     def _load_per_unit(self, axis: Axis, mode: Mode) -> float:
         """Rather too little than too much, as it sizes a probe in load control."""

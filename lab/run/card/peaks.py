@@ -11,7 +11,7 @@ _AGREEMENT = 2.5  # standard errors, within which a wider fit must agree with ev
 _WIDEST = 8  # a fit reaches an eighth of a cycle to each side, which costs a sine 0.14 % at most
 _CLEARER = 3.0  # times, that one channel must be for another to be read from it
 _PARTS = 12  # of the readings, in each of which the line must hold
-_STRAIGHT = 23.0  # chi-square of those parts; a true line fails once in a hundred
+_STRAIGHT = 45.0  # chi-square of those parts, with room for the doubt in the noise
 
 
 def extremes(values: Array, cycle_samples: float) -> Array:

@@ -172,9 +172,7 @@ class Player:
         """Take channel -> values (n,), from the sample numbered `first`."""
         count = self.card.count
         if course := self.course:
-            self.reached = min(
-                max((count - 1 - self._origin) / self._rate, course.start), course.end
-            )
+            self._reach(course, min(count - 1, self._sent_to))
             self._feed(course)
         if self.watching and self._learner and first >= self._blind_until:
             self._watch(self._learner, first, values)

@@ -22,8 +22,8 @@ _GROWTH = 3.0  # from one step to the next
 _STEP_TIME = 0.1  # s
 _PATIENCE = 8  # step times, for a slow servo
 _SLOW_CYCLES, _SLOW_FREQUENCY = 2, 4.0  # nearly square, for the gain
-_PRECISION = 0.002  # of the response, that the fast cycles aim for
-_FAST_CYCLES, _FAST_TIME = 4, 2.0  # the fewest, and the longest in s
+_PRECISION = 0.001  # of the response, that the fast cycles aim for
+_FAST_CYCLES, _FAST_TIME = 8, 2.0  # the fewest, and the longest in s
 _MISFIT = 0.2  # of the response
 
 
@@ -213,9 +213,8 @@ class Probe:
 
         def misfit(milliseconds: Array) -> Array:
             response = shape(milliseconds)
-            errors = (seen - response * (response @ seen) / (response @ response)) / noises[
-                clearest
-            ]
+            fitted = response * (response @ seen) / (response @ response)
+            errors = (seen - fitted) / noises[clearest]
             # Where the readings cannot tell inertia from delay, take little inertia.
             return np.append(errors, milliseconds[1] / (5 + milliseconds[0] ** 2 / 4))
 
