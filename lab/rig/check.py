@@ -43,6 +43,14 @@ def check_rig(rig: "str | PathLike[str] | RigFile | Rig") -> list[Finding]:
                 findings.append(Finding(axis, *item))
         except DeviceError as error:
             findings.append(Finding(axis, "link", False, str(error)))
+    if rig.card:
+        from lab.rig.check_card import check_card
+
+        try:
+            for item in check_card(rig, WARNING):
+                findings.append(Finding("card", *item))
+        except DeviceError as error:
+            findings.append(Finding("card", "driver", False, str(error)))
     if rig.file.les:
         findings += [Finding("LES", *item) for item in check_les(rig.file.les, rig.clock)]
     for warning in overdue(rig.file.calibrations):

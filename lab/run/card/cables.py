@@ -1,6 +1,5 @@
 """Checks the card's readings against the link's, which shows a wrong or a pulled cable."""
 
-import math
 from collections import deque
 from collections.abc import Iterable, Mapping
 from itertools import cycle
@@ -8,6 +7,7 @@ from itertools import cycle
 from lab.channels import Axis
 from lab.rig import Actuator
 from lab.rig.card import RigCard
+from lab.rig.check_card import disagreement
 from lab.run.card.sampler import CardSampler
 from lab.run.guard import Guard
 from lab.run.halt import Urgency, stopped
@@ -105,19 +105,3 @@ class CableCheck:
         reason = disagreement(self._card, channel, card, link)
         self._sampler.distrust()
         self._guard.halt(stopped("cable", f"{reason}.", Urgency.UNLOAD))
-
-
-def disagreement(card: RigCard, channel: str, on_card: float, over_link: float) -> str:
-    """In words, that the card and the link read these values of a channel, and what to do."""
-    unit, line = card.channels[channel], card.settings.input_lines[channel].line
-    ratio = on_card / over_link if over_link else math.inf
-    if abs(ratio) < 0.1:
-        advice = "Its cable is pulled, or is swapped with another"
-    elif abs(ratio + 1) < 0.1:
-        advice = "Its cable is inverted"
-    else:
-        advice = f"Check its cable, and daq.inputs.{channel}.full_scale"
-    return (
-        f"The card reads {channel} on {line} as {on_card:.5g} {unit}, but the controller says "
-        f"{over_link:.5g} {unit}. {advice}"
-    )

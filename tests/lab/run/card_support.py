@@ -77,6 +77,10 @@ class CardRun:
         return [event for event in self.events if isinstance(event, kind)]
 
     @property
+    def cycles(self):
+        return self.of(Cycle)
+
+    @property
     def alarms(self):
         return " ".join(alarm.message for alarm in self.of(Alarm))
 
