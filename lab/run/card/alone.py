@@ -9,7 +9,7 @@ from drivers.daq.card import FULL_SCALE_VOLTS, CardError
 from drivers.errors import DeviceError
 from lab.channels import CHANNELS, Axis, Mode
 from lab.events import SafeState
-from lab.program.steps import Cycling, History, Level
+from lab.program.steps import Cycling, History, Level, Step
 from lab.rig import Rig
 from lab.run.card.drive import CardDrive
 from lab.run.card.outlook import Demand, demands
@@ -89,6 +89,9 @@ class CardAloneLoader:
             if axis not in firsts and self._is_loaded(axis):
                 firsts[axis] = self._any_move(axis)
         drive.probe(firsts)
+
+    def prepare(self, step: Step) -> None:
+        """The axes follow the card all the time."""
 
     def ramp(
         self,

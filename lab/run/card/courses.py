@@ -64,10 +64,17 @@ def through_points(points: Mapping[Axis, Array], seconds: float) -> Course:
     return Course(levels, 0.0, last * seconds, bounds)
 
 
-def of_waves(step: Cycling, trims: Mapping[Axis, float], first: float, last: float) -> Course:
+def of_waves(
+    step: Cycling,
+    first: float,
+    last: float,
+    trims: Mapping[Axis, float],
+    openings: Mapping[Axis, float],
+) -> Course:
     """The block's waves from `first` to `last` cycles done; its time is zero at the block's start.
 
     Each axis's amplitude is multiplied by its entry in `trims`, which may change as it plays.
+    It is multiplied by any entry in `openings` too, until that axis first rises through its mean.
     """
     waves = {axis: _playable(wave) for axis, wave, _, _ in in_order(step)}
     timing = {axis: (ratio, lag) for axis, _, ratio, lag in in_order(step)}
@@ -77,6 +84,8 @@ def of_waves(step: Cycling, trims: Mapping[Axis, float], first: float, last: flo
         wave, (ratio, lag) = waves[axis], timing[axis]
         turns = ratio * step.frequency * times - lag
         amplitude = trims[axis] * _amplitudes(step, wave, turns, ratio)
+        if axis in openings:
+            amplitude = amplitude * np.where(turns < 0, openings[axis], 1.0)
         if len(corners[axis]):
             turns = _rounded(turns, corners[axis], ROUNDING * wave.frequency)
         return wave.mean + amplitude * wave.unit(turns)
@@ -87,6 +96,20 @@ def of_waves(step: Cycling, trims: Mapping[Axis, float], first: float, last: flo
         units = [value for _, value in wave.corners] or [-1.0, 1.0]
         bounds[axis] = wave.mean + amplitude * min(units), wave.mean + amplitude * max(units)
     return Course(levels, first / step.frequency, last / step.frequency, bounds)
+
+
+def openings_from(step: Cycling, levels: Mapping[Axis, float]) -> dict[Axis, float]:
+    """The `openings` with which a block's waves go on from `levels`, where the last block's ended.
+
+    An axis that lags begins and ends on a valley. Were it taken down to this block's valley first,
+    it would have one more than the program asks, which counts in a block of a few large cycles.
+    """
+    openings = {}
+    for axis, wave, _, lag in in_order(step):
+        start = wave.amplitude * _playable(wave).unit(-lag)
+        if 0 < lag <= 0.25 and start < 0 and 0 <= (share := (levels[axis] - wave.mean) / start) < 1:
+            openings[axis] = share
+    return openings
 
 
 def _amplitudes(step: Cycling, wave: Wave, turns: Array, ratio: float) -> Array | float:

@@ -11,7 +11,7 @@ from lab.channels import Axis, Mode
 from lab.program.steps import Cycling, History, Level, Step
 from lab.rig.card import RigCard
 from lab.run.card import peaks, servo
-from lab.run.card.courses import through_points
+from lab.run.card.courses import openings_from, through_points
 from lab.run.card.outlook import Demand, Outlook
 from lab.run.card.player import Player
 from lab.run.card.playing import HistoryPlaying, Playing, WavePlaying
@@ -27,6 +27,7 @@ from lab.run.loading import Judge, gentle_time
 _SHORTEST_MOVE = 0.02  # s
 _LOOK_FOR_CAUSE = 0.25  # s, in which a broken specimen shows itself
 _RECORD_LAG = 2.0  # s of a session that a killed process may take with it
+_FEW = 5  # cycles, in which one more valley would add much to a block's damage
 _NEARLY_THERE = 1e-3  # of a wave's size
 
 
@@ -171,6 +172,8 @@ class CardDrive:
         playing = WavePlaying(context, player, judge, step, trim, changes)
         done = context.progress.block_cycles
         means = {a: wave.mean for a, wave in step.waves.items() if a in player.outputs}
+        if self.parked and not done and (step.cycles or math.inf) <= _FEW:
+            playing.openings = openings_from(step, {axis: player.level(axis) for axis in means})
         self._join(step, means | playing.course(done, done).at(done / step.frequency))
         guard.announce("cycling")
         if not context.cut_short():

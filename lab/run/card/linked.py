@@ -9,7 +9,7 @@ from drivers.instron import GeneratorState
 from drivers.instron.axis import MAX_QUARTERS, START_WAIT
 from lab.channels import CHANNELS, Axis, Mode
 from lab.events import SafeState
-from lab.program.steps import Cycling, History, Level
+from lab.program.steps import Cycling, History, Level, Step
 from lab.rig import Rig
 from lab.run.card.drive import CardDrive
 from lab.run.card.measuring import MeasuringLoader
@@ -41,6 +41,14 @@ class LinkedLoader(MeasuringLoader):
     def begin(self, context: RunContext) -> None:
         self._drive.begin(context)
         super().begin(context)
+
+    def prepare(self, step: Step) -> None:
+        if isinstance(step, History):
+            still = {
+                axis: Demand(mode, 0.0, 0.0, 1e-2 * self.scales[axis][mode], 1.0)
+                for axis, mode in step.modes.items()
+            }
+            self._take_up(still | demands(step))
 
     def ramp(
         self,
@@ -74,16 +82,12 @@ class LinkedLoader(MeasuringLoader):
         return left
 
     def cycle(self, context: RunContext, step: Cycling, cycles: int | None, judge: Judge) -> None:
-        self._prepare({axis: one for axis, one in demands(step).items() if one.frequency})
+        self._take_up({axis: one for axis, one in demands(step).items() if one.frequency})
         self._drive.cycle(step, cycles, judge)
 
     def follow(self, context: RunContext, step: History, judge: Judge) -> None:
         self.ramp({axis: Level("load", 0.0) for axis in self.actuators if axis not in step.modes})
-        still = {
-            axis: Demand(mode, 0.0, 0.0, 1e-2 * self.scales[axis][mode], 1.0)
-            for axis, mode in step.modes.items()
-        }
-        self._prepare(still | demands(step))
+        self.prepare(step)
         for axis in step.modes:
             self.levels.pop(axis, None)
         self._drive.follow(step, judge)
@@ -127,7 +131,7 @@ class LinkedLoader(MeasuringLoader):
             return False
         return abs(level.value - self._player.centre(output)) <= self._reaches[axis]
 
-    def _prepare(self, needs: Mapping[Axis, Demand]) -> None:
+    def _take_up(self, needs: Mapping[Axis, Demand]) -> None:
         """Have these axes follow the card far enough, and probe them and those to come."""
         drive = self._drive
         later = drive.unchecked(drive.outlook.first_demands(waves_only=True))

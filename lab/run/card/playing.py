@@ -106,11 +106,12 @@ class WavePlaying(Playing):
     ) -> None:
         super().__init__(context, player, judge)
         self._step, self._trim, self._changes = step, trim, changes
+        self.openings: dict[Axis, float] = {}  # see `of_waves`
         self._phased = phased_channels(step)
 
     def course(self, first: float, last: float) -> Course:
         """The waves from `first` to `last` cycles of the block."""
-        return of_waves(self._step, self._trim.factors, first, last)
+        return of_waves(self._step, first, last, self._trim.factors, self.openings)
 
     def run(self, last: float) -> None:
         """Play until the block has had `last` cycles, or to the end of one if it is cut short."""
