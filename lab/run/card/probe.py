@@ -141,6 +141,8 @@ class Probe:
         least = VOLT_STEP * abs(output.span) / FULL_SCALE_VOLTS
         if self._check_inputs:
             least = max(least, abs(far * output.span) / output.full_scale / _GROWTH)
+        elif least < abs(far):
+            yield math.copysign(least, far)
         for power in range(max(math.floor(math.log(abs(far) / least, _GROWTH) + 1e-9), 0), -1, -1):
             yield far / _GROWTH**power
 

@@ -132,6 +132,7 @@ class ServoLearner:
         steps, moved = self._covariance @ pull, 0.0
         for index, (servo, place) in enumerate(zip(self._servos, places, strict=True)):
             step, sums, probed = steps[place], self._sums[index], self._probed[index]
+            was = np.array([servo.gain, math.log(servo.slowness)])
             room = 0.01 + 3 * servo.doubt  # more would be a fault of the cables, not a trim
             servo.gain = min(max(servo.gain + step[GAIN], probed - room), probed + room)
             slowness = servo.slowness * (1 + min(max(step[SLOWNESS], -0.3), 0.3))
@@ -139,7 +140,8 @@ class ServoLearner:
             most = 2000 * self._floors[index]
             servo.offset = min(max(servo.offset + step[OFFSET], -most), most)
             if size := sums[GAIN, GAIN]:
-                moved = max(moved, math.sqrt(abs(step[:2] @ sums[:2, :2] @ step[:2]) / size))
+                taken = np.array([servo.gain, math.log(servo.slowness)]) - was
+                moved = max(moved, math.sqrt(abs(taken @ sums[:2, :2] @ taken) / size))
         self.slip += float(steps[-1])
         self._sums[:] = 0.0
         return moved

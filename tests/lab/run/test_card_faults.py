@@ -79,7 +79,10 @@ def test_a_card_that_only_measures_cannot_mislead_the_controller(tmp_path, fault
 def test_a_fault_while_cycling_stops_the_test_and_is_no_verdict(tmp_path, set_up, fault):
     test = cycling(tmp_path, set_up, head='stop.load_drop = "20 %"')
     ending = test.after(30, f"card_{fault}", 0.013).execute().ending
-    assert (ending.status, ending.safe_state) == ("stopped", AFTER_A_FAULT[set_up])
+    # A card that loses its power lets its stop line fall.
+    tripped = fault == "lost" and set_up != "alone"
+    assert ending.status == "stopped"
+    assert ending.safe_state == ("hydraulics off" if tripped else AFTER_A_FAULT[set_up])
     assert 30 <= ending.cycles < 60
     assert_safe(test)
 
