@@ -16,8 +16,10 @@ SLOPE = 5.0  # of the S-N line by which damage is compared; a steeper one gives 
 MOST_DAMAGE = 0.05
 
 _SLOW = (0.2, 0.1)  # Hz up to which one axis, and two, start at full amplitude
-_SECONDS = {(False, True): 3.0, (False, False): 9.0, (True, True): 6.0, (True, False): 15.0}
-_LEAST_CYCLES = 3
+# Of a lead-in on the simulated 8874, by whether two axes move and whether the waves are sines.
+_SECONDS = {(False, True): 2.8, (False, False): 9.5, (True, True): 5.2, (True, False): 15.5}
+_LEAST_CYCLES = (2, 4)
+_REMEMBERED_UP_TO = 17.0  # Hz; above, a start at full amplitude would overshoot
 _PROBE_SHARE, _PROBE_SECONDS = 0.1, 3.0
 _ELASTIC = 0.8  # of the yield strength
 _STEEL = 200_000.0  # MPa
@@ -64,8 +66,11 @@ def _needs_lead_in(step: Cycling) -> bool:
 
 def _cycles_each(step: Cycling) -> int:
     moving = [wave for wave in step.waves.values() if wave.moves]
-    seconds = _SECONDS[_two_axes(step), all(wave.shape == "sine" for wave in moving)]
-    seconds = max(seconds, _LEAST_CYCLES / min(wave.frequency for wave in moving))
+    sines, paces = all(w.shape == "sine" for w in moving), [w.frequency for w in moving]
+    seconds = _SECONDS[_two_axes(step), sines]
+    if sines:  # fast waves take longer to measure
+        seconds *= min(1 + 0.09 * max(max(paces) - 7, 0), 1.75)
+    seconds = max(seconds, _LEAST_CYCLES[_two_axes(step)] / min(paces))
     return math.ceil(seconds * step.frequency)
 
 
@@ -83,7 +88,7 @@ def lead_ins(entries: Iterable[StepRuns], frame: Frame) -> Iterator[tuple[StepRu
             continue
         tuning = tuple((a, w.mode, w.shape, w.frequency) for a, w in step.waves.items() if w.moves)
         tapers = any(wave.end_amplitude is not None for wave in step.waves.values())
-        if _two_axes(step) or tapers:
+        if _two_axes(step) or tapers or step.frequency > _REMEMBERED_UP_TO:
             yield entry, entry.starts * _cycles_each(step), SHARE
         elif tuning not in measured:
             yield entry, _cycles_each(step), SHARE

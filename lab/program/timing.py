@@ -13,9 +13,11 @@ from lab.program.steps import Cycling, History, Hold, Level, Ramp, Step
 Standing = Mapping[Axis, Level]
 
 # Seconds, as the simulated 8874 takes them; benchmarks/plan_accuracy.py checks them.
-_RAMP = (0.5, 0.65)  # round each ramp sent over the link, on one axis and on two
-_START = (2.7, 3.7)  # to start the generators and stop them again
-_TEST = 4.0  # to zero the channels, and to unload at the end
+_RAMP = (0.56, 0.69)  # round each ramp sent over the link, on one axis and on two
+_START = (2.9, 3.9)  # to start the generators and stop them again
+_TEST = 2.3  # to zero the channels, and to hold position at the end
+_DWELL = 0.4  # a dwell takes up this much of the ramps beside it, and lasts no less
+_HOLD = 0.3
 _CARD_TEST = 8.0
 _CARD_BLOCK = 0.1
 _CARD_SWITCH = 3.0  # to hand the command to the card, or to change its control mode
@@ -90,15 +92,16 @@ class Overheads:
         """Whether a card plays the command, so that every wave has its own speed."""
         return self.frame.card == "outputs"
 
-    @property
-    def of_test(self) -> float:
-        """To start and to end."""
-        return _CARD_TEST if self.plays else _TEST
+    def of_test(self, outline: Loop) -> float:
+        """To start, and to unload at the end."""
+        last = _after(outline, {})
+        unloading = self.move(last, dict.fromkeys(last, Level("load", 0.0)))
+        return unloading + (_CARD_TEST if self.plays else _TEST)
 
     def of_run(self, step: Step, cycles: int, standing: Standing) -> float:
         """For `cycles` of a step that begins at `standing`, without lead-in and captures."""
         if isinstance(step, Hold):
-            return 0.0
+            return _HOLD if step.lap else 0.0
         if isinstance(step, Ramp):
             return self._ramp(standing, step.levels)
         if isinstance(step, History):
@@ -109,8 +112,8 @@ class Overheads:
         if self.plays:
             return approach + _CARD_BLOCK
         if step.has_corners:
-            sides = pairwise(self._levels(step, share) for share in step.corner_shares)
-            return approach + cycles * sum(self._ramp(*side) for side in sides)
+            start = self._levels(step, 0.0)
+            return self.move(standing, start) + cycles * self._lap(step) + self.move(start, means)
         return approach + self.of_start(step)
 
     def of_start(self, step: Cycling) -> float:
@@ -149,6 +152,13 @@ class Overheads:
     def _ramp(self, start: Standing, end: Standing) -> float:
         moved = self._moved(start, end)
         return _RAMP[len(moved) - 1] if moved and self.frame.has_link else 0.0
+
+    def _lap(self, step: Cycling) -> float:
+        seconds = 0.0
+        for start, end in pairwise(step.corner_shares):
+            ramp = self._ramp(self._levels(step, start), self._levels(step, end))
+            seconds += ramp or max(_DWELL - (end - start) / step.frequency, -_DWELL)
+        return seconds
 
     def _history(self, step: History) -> float:
         rows = list(zip(*step.points.values(), strict=True))
