@@ -1,6 +1,6 @@
 """The planned duration, lead-in and disk space against simulated runs, on each set-up.
 
-Run from the root: python -m benchmarks.plan_accuracy [link|inputs|outputs|alone] [--only WORD]
+Run from the root: python -m benchmarks.plan_accuracy [link|inputs|outputs|alone] [--random N]
 """
 
 import argparse
@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from lab.program import Program, plan
+from lab.program import Program, parse_program, plan
 from lab.rig import load_rig
 from lab.rig.simulated_card import rig_with_card
 from lab.run import run_program
+from tests.lab.properties.programs import draw_program
+from tests.lab.properties.set_ups import SET_UPS
 
 TUBE = {"shape": "tube", "diameter": "10 mm", "inner_diameter": "8 mm", "gauge_length": "20 mm"}
 PULL, TWIST = {"amplitude": "5 kN"}, {"amplitude": "10 N*m"}
@@ -83,40 +85,52 @@ PROGRAMS = {
 }
 
 
-def compare(name, set_up, folder):
-    """The plan, how the run ended, and the size of its session in bytes."""
-    program = Program(
-        specimen=TUBE,
-        material="C45",
-        simulation={"life_factor": 1e6, "frame": [96, 64]},
-        blocks=PROGRAMS[name],
-    )
-    rig = load_rig("sim") if set_up == "link" else rig_with_card(set_up, program)
-    out = Path(folder) / f"{set_up} {name}.h5"
-    ending = run_program(program, rig, out=out)
-    return plan(program, rig.frame, predict=False), ending, out.stat().st_size
+def written(name):
+    simulation = {"life_factor": 1e6, "frame": [96, 64]}
+    return Program(specimen=TUBE, material="C45", simulation=simulation, blocks=PROGRAMS[name])
+
+
+def cases(set_up, asked):
+    """(Name, program, rig): the programs above, or random ones that no condition cuts short."""
+    for seed in range(asked.first, asked.first + asked.random):
+        drawn = draw_program(seed, SET_UPS[set_up].console(seed))
+        if "until" not in drawn.features:
+            yield f"seed {seed}", parse_program(drawn.text), SET_UPS[set_up].rig(seed)
+    for name in PROGRAMS:
+        if not asked.random and asked.only in name:
+            program = written(name)
+            rig = load_rig("sim") if set_up == "link" else rig_with_card(set_up, program)
+            yield name, program, rig
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("set_ups", nargs="*", default=["link", "inputs", "outputs", "alone"])
-    parser.add_argument("--only", default="")
+    parser.add_argument("set_ups", nargs="*", default=list(SET_UPS))
+    parser.add_argument("--only", default="", help="the programs whose name holds this")
+    parser.add_argument("--random", type=int, default=0, help="so many random programs instead")
+    parser.add_argument("--first", type=int, default=0, help="their first seed")
     asked = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        for set_up in asked.set_ups:
-            print(f"{set_up:<20} planned s   real s   error   lead-in planned, real   disk ratio")
-            errors = []
-            for name in (name for name in PROGRAMS if asked.only in name):
-                planned, ending, size = compare(name, set_up, folder)
-                errors.append(planned.estimated_duration_s / ending.time - 1)
-                print(
-                    f"{name:<20} {planned.estimated_duration_s:9.1f} {ending.time:8.1f} "
-                    f"{errors[-1]:+7.0%} {planned.lead_in.cycles:17} {ending.lead_in_cycles:5} "
-                    f"{planned.disk_bytes / size:12.2f}",
-                    "" if ending.status == "finished" else ending.reason,
-                    flush=True,
-                )
-            print(f"worst error: {max(errors, key=abs):+.0%}\n")
+    for set_up in asked.set_ups:
+        print(f"{set_up:<20} planned s   real s   error   lead-in planned, real   disk ratio")
+        errors = []
+        for name, program, rig in cases(set_up, asked):
+            with tempfile.TemporaryDirectory() as folder:
+                ending = run_program(program, rig, out=(out := Path(folder) / "test.h5"))
+                size = out.stat().st_size
+            if ending.status != "finished":
+                print(f"{name:<20} left out: {ending.reason}")
+                continue
+            planned = plan(program, rig.frame, predict=False)
+            errors.append(planned.estimated_duration_s / ending.time - 1)
+            print(
+                f"{name:<20} {planned.estimated_duration_s:9.1f} {ending.time:8.1f} "
+                f"{errors[-1]:+7.0%} {planned.lead_in.cycles:17} {ending.lead_in_cycles:5} "
+                f"{planned.disk_bytes / size:12.2f}",
+                flush=True,
+            )
+        within = sum(abs(error) <= 0.2 for error in errors)
+        worst = max(errors, key=abs, default=np.nan)
+        print(f"{within} of {len(errors)} within 20 %; the worst is {worst:+.0%}\n")
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ _LINK_BYTES_A_SECOND = 90 * 16  # the link's queries, each a time and a value
 _CARD_READING_BYTES = 4.3
 _CYCLE_BYTES = 140
 _PEAK_BYTES = 16  # more, for each further channel
-_EMPTY_SESSION_BYTES = 200_000
+_EMPTY_SESSION_BYTES = 280_000
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from lab.channels import AXES
+from lab.channels import AXES, CHANNELS
 from lab.program.frame import Frame
 from lab.program.program import Program
 from lab.program.steps import Cycling, History, Step
@@ -16,10 +16,12 @@ SLOPE = 5.0  # of the S-N line by which damage is compared; a steeper one gives 
 MOST_DAMAGE = 0.05
 
 _SLOW = (0.2, 0.1)  # Hz up to which one axis, and two, start at full amplitude
-# Of a lead-in on the simulated 8874, by whether two axes move and whether the waves are sines.
-_SECONDS = {(False, True): 2.8, (False, False): 9.5, (True, True): 5.2, (True, False): 15.5}
-_LEAST_CYCLES = (2, 4)
-_REMEMBERED_UP_TO = 17.0  # Hz; above, a start at full amplitude would overshoot
+# As on the simulated 8874: pairs are for one axis and for two.
+_SINE_SECONDS, _OTHER_SECONDS, _LEAST_CYCLES = (3.0, 5.2), (9.8, 15.5), (2, 4)
+_NOISE = {"load": 1e-4, "strain": 2e-5, "position": 1e-5}  # of full scale
+# Hz, above which a start at full amplitude would overshoot, though the gain is known.
+_STARTS_UP_TO = {"axial": 17.0, "torsion": 12.0}
+_SHAPE_PACE = {"triangle": 2.5}
 _PROBE_SHARE, _PROBE_SECONDS = 0.1, 3.0
 _ELASTIC = 0.8  # of the yield strength
 _STEEL = 200_000.0  # MPa
@@ -58,20 +60,38 @@ def is_slowed(step: Step, frame: Frame) -> bool:
     return step.lead_in and (step.cycles or math.inf) <= FEW_CYCLES and step.frequency > SLOWED_TO
 
 
-def _needs_lead_in(step: Cycling) -> bool:
+def _needs_lead_in(step: Cycling, frame: Frame) -> bool:
     fastest = max(wave.frequency for wave in step.waves.values() if wave.moves)
-    short = (step.cycles or math.inf) <= FEW_CYCLES
-    return step.lead_in and not (short or step.has_corners or fastest <= _SLOW[_two_axes(step)])
+    exempt = is_slowed(step, frame) or step.has_corners or fastest <= _SLOW[_two_axes(step)]
+    return step.lead_in and not exempt
 
 
-def _cycles_each(step: Cycling) -> int:
-    moving = [wave for wave in step.waves.values() if wave.moves]
-    sines, paces = all(w.shape == "sine" for w in moving), [w.frequency for w in moving]
-    seconds = _SECONDS[_two_axes(step), sines]
-    if sines:  # fast waves take longer to measure
-        seconds *= min(1 + 0.09 * max(max(paces) - 7, 0), 1.75)
-    seconds = max(seconds, _LEAST_CYCLES[_two_axes(step)] / min(paces))
-    return math.ceil(seconds * step.frequency)
+def _clarity(step: Cycling, frame: Frame) -> float:
+    """The smallest amplitude over its channel's noise."""
+    return min(
+        max(wave.amplitude, 0.1 * (wave.end_amplitude or 0.0))
+        / (_NOISE[wave.mode] * frame.capacity[CHANNELS[axis][wave.mode]])
+        for axis, wave in step.waves.items()
+        if wave.moves
+    )
+
+
+def _cycles_each(step: Cycling, frame: Frame) -> int:
+    moving, both = [wave for wave in step.waves.values() if wave.moves], _two_axes(step)
+    paces = [wave.frequency for wave in moving]
+    seconds = _OTHER_SECONDS[both]
+    if all(wave.shape == "sine" for wave in moving):
+        # Fast waves and small ones take longer to measure, up to twice as long.
+        longer = max((max(paces) - 7) / 9, 2 - _clarity(step, frame) / 150, 0)
+        seconds = _SINE_SECONDS[both] * (1 + min(longer, 1))
+    return math.ceil(max(seconds, _LEAST_CYCLES[both] / min(paces)) * step.frequency)
+
+
+def _is_remembered(step: Cycling, frame: Frame) -> bool:
+    """Whether one lead-in serves for all later blocks of this axis, mode, shape and frequency."""
+    (axis, wave), *others = ((axis, wave) for axis, wave in step.waves.items() if wave.moves)
+    is_steady = not others and wave.end_amplitude is None
+    return is_steady and wave.frequency * _SHAPE_PACE.get(wave.shape, 1) <= _STARTS_UP_TO[axis]
 
 
 def lead_ins(entries: Iterable[StepRuns], frame: Frame) -> Iterator[tuple[StepRuns, int, float]]:
@@ -84,14 +104,13 @@ def lead_ins(entries: Iterable[StepRuns], frame: Frame) -> Iterator[tuple[StepRu
             if not isinstance(step, Cycling) or step.lead_in:
                 yield entry, min(max(round(_PROBE_SECONDS * frequency), 4), 40), _PROBE_SHARE
             return
-        if not (isinstance(step, Cycling) and _needs_lead_in(step) and entry.starts):
+        if not (isinstance(step, Cycling) and _needs_lead_in(step, frame) and entry.starts):
             continue
         tuning = tuple((a, w.mode, w.shape, w.frequency) for a, w in step.waves.items() if w.moves)
-        tapers = any(wave.end_amplitude is not None for wave in step.waves.values())
-        if _two_axes(step) or tapers or step.frequency > _REMEMBERED_UP_TO:
-            yield entry, entry.starts * _cycles_each(step), SHARE
+        if not _is_remembered(step, frame):
+            yield entry, entry.starts * _cycles_each(step, frame), SHARE
         elif tuning not in measured:
-            yield entry, _cycles_each(step), SHARE
+            yield entry, _cycles_each(step, frame), SHARE
         measured.add(tuning)
 
 
@@ -184,11 +203,11 @@ def lead_in_warnings(
         assert isinstance(step, Cycling)
         if step is loading[0] and _spoils_first_cycle(step, program):
             yield (
-                f"{step.label}: about {_cycles_each(step)} lead-in cycles at {100 * SHARE:.0f} % "
-                "come before the first cycle, which then no longer shows the virgin material; "
-                f"if that matters, {remedy}"
+                f"{step.label}: about {_cycles_each(step, frame)} lead-in cycles at "
+                f"{100 * SHARE:.0f} % come before the first cycle, which then no longer shows the "
+                f"virgin material; if that matters, {remedy}"
             )
-        is_overload = entry.cycles < _cycles_each(step) and len(loading) > 1
+        is_overload = entry.cycles < _cycles_each(step, frame) and len(loading) > 1
         if is_overload and not told and SHARE * stress_amplitude(step, program) > least > 0:
             told = True
             yield (

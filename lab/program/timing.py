@@ -120,7 +120,9 @@ class Overheads:
         """To start cycling and to stop again."""
         if self.plays or step.has_corners:
             return _CARD_BLOCK
-        return _START[all(wave.moves for wave in step.waves.values())]
+        torsion = step.waves["torsion"]
+        both = all(wave.moves for wave in step.waves.values())
+        return _START[both] + torsion.phase_deg % 180 / 360 / torsion.frequency
 
     def of_walk(self, step: Cycling, points: tuple[float, ...]) -> float:
         """For a cycle that stops at `points` (shares of its period), without the captures."""
