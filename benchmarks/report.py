@@ -1,4 +1,4 @@
-"""CPU time and size of the report of the demo, and of a very long test.
+"""CPU time and size of the report of the demo, of a very long test and of a dense one.
 
 Run from the project's root: python -m benchmarks.report
 """
@@ -17,6 +17,7 @@ from lab.run import run_program
 from lab.session import Recorder, Session
 
 CYCLES, BLOCKS, CAPTURES = 1_000_000, 5000, 2000
+DENSE_CYCLES = 20_000
 CORNER = np.s_[:, :60, :80]  # of each frame: only a few are read, whatever their size
 
 
@@ -50,6 +51,25 @@ def lengthen(demo: Path, out: Path) -> None:
         recorder(Stopped(time=ends[-1], status="failed", cause="", reason="Broke.", cycles=CYCLES))
 
 
+def dense(demo: Path, out: Path) -> None:
+    """The demo's second block for DENSE_CYCLES at 5 Hz, with every reading of a card at 2 kHz."""
+    each, period = 500, 0.2
+    with Session(demo) as session, Recorder(out) as recorder:
+        block = session.blocks[1]
+        sizes = {n: a for n in session.channels if (a := block.achieved.get(f"{n}_amplitude"))}
+        recorder(replace(session.started, rates=dict.fromkeys(sizes, 2000.0)))
+        about = {"label": block.label, "kind": "cycling", "settings": block.settings}
+        recorder(BlockStarted(time=0.0, index=0, cycles_before=0, **about))
+        for done in range(0, DENSE_CYCLES, each):
+            times = done * period + np.arange(400 * each) / 2000
+            for name, size in sizes.items():
+                lag = 0.0 if name in ("force", "torque") else 0.1
+                recorder.add_samples(name, times, size * np.sin(2 * np.pi * times / period - lag))
+            number = np.arange(done + 1, done + each + 1)
+            peaks = {name: (np.full(each, -a), np.full(each, a)) for name, a in sizes.items()}
+            recorder.add_cycles(number, peaks, start=(number - 1) * period, time=number * period)
+
+
 def measure(name: str, session: Path, asked: str) -> None:
     start = time.process_time()
     page = write_report(session, session.with_suffix(".html"))
@@ -65,6 +85,8 @@ def main() -> None:
         lengthen(demo, long)
         name = f"{CYCLES:,} cycles, {BLOCKS:,} blocks, {CAPTURES:,} captures"
         measure(name, long, "seconds, and a few MB")
+        dense(demo, card := Path(folder, "card.h5"))
+        measure(f"{DENSE_CYCLES:,} cycles of a card, 400 readings each", card, "seconds")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 from inspect import Parameter, Signature
 from pathlib import Path
+from types import GenericAlias
 from typing import Annotated, Any
 
 import typer
@@ -61,7 +62,7 @@ def _flag(option: Option) -> Any:
     text = option.help + (" [required]" if option.required else remark)
     if isinstance(option, Numbers) and not option.repeats:
         shown = " ".join(part.name.upper() for part in option.parts)
-        several = tuple[(str,) * len(option.parts)]  # type: ignore[misc]
+        several: Any = GenericAlias(tuple, (str,) * len(option.parts))
         return Annotated[several | None, typer.Option(help=text, metavar=shown)]
     shown = "|".join(option.choices) or option.unit or option.kind.split()[-1].upper()
     return Annotated[str | None, typer.Option(help=text, metavar=shown)]

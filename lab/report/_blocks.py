@@ -50,10 +50,11 @@ def amended_blocks(session: Session) -> list[BlockRecord]:
             if settings.get("waves") == before.settings.get("waves") or not done:
                 pieces.append(replace(before, settings=settings))
                 continue
-            rest = {"start": one.time, "cycles_before": one.cycles, "cycles": last - one.cycles}
+            rest: dict[str, Any] = {"cycles_before": one.cycles, "cycles": last - one.cycles}
+            rest |= {"start": one.time, "label": block.label + AMENDED}
             pieces += [
                 replace(before, end=one.time, cycles=done, achieved={}, reason="amended"),
-                replace(block, label=block.label + AMENDED, settings=settings, achieved={}, **rest),
+                replace(block, settings=settings, achieved={}, **rest),
             ]
         blocks += pieces
     return blocks

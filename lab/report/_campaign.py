@@ -138,7 +138,7 @@ def _write(
     curves = [plot for title in _CURVES for plot in campaign.plots if plot.title == title]
     if all(specimen.facts.get("Control") == "axial strain" for specimen in specimens):
         curves.sort(key=lambda plot: plot.title != "Strain-life curve")
-    simulated = any(each.simulated for each in (campaign, *specimens, *results))
+    simulated = any(s.simulated for s in specimens) or any(r.simulated for r in results)
     laboratories = [specimen.laboratory for specimen in specimens]
     warnings = [Note(text, "warning") for text in campaign.warnings] + [
         replace(note, text=f"{specimen.name}: {note.text}")

@@ -119,13 +119,13 @@ def _readings(session: Session, channels: Sequence[str], span: Span) -> list[tup
     if not set(channels) <= session.started.rates.keys():
         return [session.samples(channel, *span) for channel in channels]
     start, stop = max(span[0], 0.0), min(span[1], session.duration)
-    pieces = []
+    pieces = [np.empty((3, 0))]
     for times, columns in session.sample_rows(rows=_ROWS_AT_A_GO, start=start, stop=stop):
         share = (times[-1] - times[0]) / max(stop - start, 1e-9) if len(times) else 0.0
         most = max(int(share * _MOST_POINTS / 4), 8)
         kept = np.union1d(*(thinned(columns[channel], most) for channel in channels))
-        pieces.append([times[kept], *(columns[channel][kept] for channel in channels)])
-    times, *values = np.concatenate(pieces or [np.empty((3, 0))], axis=1)
+        pieces.append(np.array([times[kept], *(columns[channel][kept] for channel in channels)]))
+    times, *values = np.concatenate(pieces, axis=1)
     return [(times, each) for each in values]
 
 

@@ -127,3 +127,23 @@ def test_verdicts_notes_and_photographs_are_reported(tmp_path, report):
     add_verdict(path, "invalid", "It broke in the grip.")
     page = report(path)
     assert "Life Invalid" in page.text and "(no longer holds): failed at cycle 25" in page.text
+
+
+def test_a_staircase_leads_with_its_fatigue_limit_and_leaves_out_the_invalid(tmp_path, report):
+    # Dixon and Mood: run-outs at 300, 300, 280 MPa and a step of 20 give 293.3 + 10.
+    tests = [(320, 40), (300, 99), (320, 45), (300, 70), (280, 99), (300, 99), (320, 50), (100, 9)]
+    paths = [
+        record(
+            tmp_path / f"S{number}.h5",
+            [(life, float(stress), 0.0)],
+            status="finished" if life == 99 else "failed",
+            channels=("force",),
+        )
+        for number, (stress, life) in enumerate(tests, 1)
+    ]
+    add_verdict(paths[-1], "invalid", "It was bent in mounting.")
+    page = report(paths, write_campaign_report)
+    assert "Tests 7 Failures 4 Run-outs 3 Invalid 1" in page.text
+    assert "303.3 MPa" in first_page(page) and "Fatigue limit" in first_page(page)
+    assert next(iter(page.figures)).startswith("S-N curve") and page.figure("Staircase")
+    assert any(row[:1] == ["S8"] and "invalid, by verdict" in row for row in page.rows)
