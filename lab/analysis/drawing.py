@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatter, MaxNLocator, NullLocator
 
 if TYPE_CHECKING:
     from lab.analysis.result import Picture, Plot, Result
@@ -45,7 +45,11 @@ def draw_plot(axes: Axes, plot: Plot, *, simulated: bool = False) -> None:
         if (short := _LEAST_SPAN * low / high) > 1:
             axes.set_ylim(low / short**0.5, high * short**0.5)
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
-        if axis.get_scale() == "log" and high < min(1e5, 100 * low):
+        if axis.get_scale() == "log" and high < min(1e5, 3 * low):
+            axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_locator(NullLocator())
+        elif axis.get_scale() == "log" and high < min(1e5, 100 * low):
             # Stresses and strains span a decade or two, and read best as plain numbers.
             chosen = LogFormatter(minor_thresholds=(2, 0.5))
             chosen.set_axis(axis)
@@ -56,7 +60,7 @@ def draw_plot(axes: Axes, plot: Plot, *, simulated: bool = False) -> None:
     if plot.x_names:
         axes.set_xticks(range(1, len(plot.x_names) + 1), plot.x_names, parse_math=False, fontsize=8)
         axes.set_xlim(0.5, len(plot.x_names) + 0.5)
-        axes.tick_params(axis="x", labelrotation=60 if len(plot.x_names) > 8 else 0)
+        axes.tick_params(axis="x", labelrotation=60 if sum(map(len, plot.x_names)) > 56 else 0)
     title = f"{plot.title} (simulated)" if simulated else plot.title
     axes.set_title(title, fontsize=10, parse_math=False)
     axes.set_xlabel(plot.x_label, parse_math=False)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from lab.analysis import Plot, Result
 from lab.analysis.fatigue.campaign import campaign_results
 from lab.errors import InputError
-from lab.formatting import count_text, joined
+from lab.formatting import count_text, joined, show
 from lab.report._additions import addition_rows, fracture_text, photographs
 from lab.report._headline import concerns, end_reason
 from lab.report._issuing import IssueChoice, issued_by, read_issue
@@ -37,6 +37,7 @@ from lab.report._page import (
 from lab.report._results import result_parts, result_section
 from lab.report._setup import (
     calibration_parts,
+    level_text,
     method_facts,
     record_facts,
     size_text,
@@ -135,9 +136,11 @@ def _write(
     campaign = campaign_results(paths, progress=stage(progress, 0.0, 0.8), **options)
     shared = _shared(specimen.facts for specimen in specimens)
     series = shared.pop("Series", "")
-    curves = [plot for title in _CURVES for plot in campaign.plots if plot.title == title]
+    curves = [plot for title in _CURVES for plot in campaign.plots if plot.title.startswith(title)]
     if all(specimen.facts.get("Control") == "axial strain" for specimen in specimens):
         curves.sort(key=lambda plot: plot.title != "Strain-life curve")
+    elif not any(figure.key == "equation" and figure.value for figure in campaign.figures):
+        curves.sort(key=lambda plot: plot.title != "Staircase")
     simulated = any(s.simulated for s in specimens) or any(r.simulated for r in results)
     laboratories = [specimen.laboratory for specimen in specimens]
     warnings = [Note(text, "warning") for text in campaign.warnings] + [
@@ -145,7 +148,8 @@ def _write(
         for specimen in specimens
         for note in specimen.concerns
     ]
-    first = sorted(warnings, key=lambda note: note.tone != "fault")[:_FIRST_WARNINGS]
+    gravest = sorted(warnings, key=lambda note: note.tone != "fault")
+    first = gravest[: _FIRST_WARNINGS - 1] if len(warnings) > _FIRST_WARNINGS else gravest
     if len(warnings) > len(first):
         first.append(Note(f"All {len(warnings)} cautions are listed under their own heading."))
     rest = replace(
@@ -157,7 +161,7 @@ def _write(
     page = Page(
         "Series report" if series else "Campaign report",
         series or f"Campaign of {count_text(len(specimens), 'test')}",
-        joined([*dict.fromkeys(s.facts.get("Material", "") for s in specimens), _dates(specimens)]),
+        _subtitle(specimens, shared),
         simulated,
         _tiles(campaign, specimens),
         lead=[*_large(curves[:1], campaign, _equations(campaign)), *notes, *first],
@@ -181,7 +185,7 @@ def _specimen(path: File) -> _Specimen:
         started, outcome = session.started, session.outcome
         name = session.specimen_name or session.path.stem
         facts = {
-            "Test": started.name,
+            "Test": "" if started.name == name else started.name,
             "Material": started.material.get("name", ""),
             "Size": size_text(started.specimen),
             "Rig": started.rig_name or started.source,
@@ -191,7 +195,7 @@ def _specimen(path: File) -> _Specimen:
         kind = outcome.kind if outcome.kind != "unfinished" else session.status
         cells = {
             "Date": started.date[: len("2000-01-01")],
-            "Level": facts.pop("Series level", "").partition(" = ")[2],
+            "Level": facts.pop("Series level", "").partition(" = ")[2] or level_text(session),
             "Cycles": f"{outcome.cycles:,}",
             "Outcome": f"{kind}, by verdict" if outcome.verdict else kind,
             "Reason": outcome.reason if outcome.verdict else end_reason(session),
@@ -217,35 +221,42 @@ def _shared(facts: Iterable[Mapping[str, str]]) -> dict[str, str]:
     return {key: text for key, text in first.items() if all(o.get(key) == text for o in others)}
 
 
-def _dates(specimens: Sequence[_Specimen]) -> str:
+def _subtitle(specimens: Sequence[_Specimen], shared: Mapping[str, str]) -> str:
+    materials = dict.fromkeys(specimen.facts.get("Material", "") for specimen in specimens)
+    common = [shared.get(label, "") for label in ("Batch", "Size", "Control", "Frequency")]
+    ratio = f"R = {shared['Ratio R']}" if "Ratio R" in shared else ""
     days = sorted({specimen.cells["Date"] for specimen in specimens} - {""})
-    return joined(dict.fromkeys(days[:1] + days[-1:]), " to ")
+    return joined([*materials, *common, ratio, joined(dict.fromkeys(days[:1] + days[-1:]), " to ")])
 
 
 def _tiles(campaign: Result, specimens: Sequence[_Specimen]) -> list[Tile]:
     figures = {figure.key: figure for figure in campaign.figures if figure.text != "-"}
     tiles = [Tile(figures[key].label, figures[key].text) for key in _COUNTS]
-    if invalid := sum(specimen.kind == "invalid" for specimen in specimens):
-        tiles.append(Tile("Invalid", str(invalid), "left out", "warning"))
-    for key in ("fatigue_limit", "slope"):
+    for kind in ("invalid", "unfinished"):
+        # An import has no ending of its own, but its life is found from its cycles.
+        if count := sum(s.kind == kind and s.cells["Outcome"] != "imported" for s in specimens):
+            tiles.append(Tile(kind.capitalize(), str(count), "see the table", "warning"))
+    limit = "fatigue_limit" if "fatigue_limit" in figures else "staircase_mean"
+    for key in (limit, "slope"):
         if figure := figures.get(key):
-            ends = [
-                figures[name].text for end in ("low", "high") if (name := f"{key}_{end}") in figures
-            ]
-            tiles.append(
-                Tile(figure.label, figure.text, " to ".join(ends) if len(ends) == 2 else "")
+            low, high = (
+                figures.get(f"{key.removesuffix('_mean')}_{end}") for end in ("low", "high")
             )
+            bounds = f"{show(low.value)} to {high.text}" if low and high else ""
+            label, _, method = figure.label.partition(", ")
+            tiles.append(Tile(label, figure.text, joined([method, bounds], "; ")))
     return tiles
 
 
 def _equations(campaign: Result) -> list[Part]:
-    wanted = ("equation", "staircase_mean", "staircase_deviation", "knee_cycles", "scatter")
+    wanted = ("equation", "scatter", "knee_cycles", "staircase_mean", "staircase_deviation")
     found = {f.key: (f.label, f.text) for f in campaign.figures if f.text not in ("-", "")}
     items = [found[key] for key in wanted if key in found]
     fits = next((table for table in campaign.tables if table.key == "fits"), None)
-    if fits and "equation" not in found:
-        lines = zip(fits["series"], fits["intercept"], fits["slope"], strict=True)
-        items += [(name, f"log₁₀ N = {a:.4g} − {k:.4g} log₁₀ S") for name, a, k in lines if k][:6]
+    if fits and len(fits) > 1:
+        items += [pair for pair in zip(fits["series"], fits["equation"], strict=True) if pair[1]][
+            :6
+        ]
     return [Facts("", items, wide=True)] if items else []
 
 

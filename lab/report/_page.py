@@ -175,6 +175,25 @@ def _margin_text(text: str) -> Markup:
     return Markup(f'"{safe}"')
 
 
+def _picture_room(page: Page) -> float:
+    """The height in mm that the first page's words leave for its picture, on A4 or Letter."""
+
+    def lines(text: str, letters: int = 105) -> int:
+        return sum(1 + len(line) // letters for line in text.splitlines())
+
+    used = 4.3 * sum(lines(text) for key, text in page.issue.items() if key != "number")
+    used += 8.0 * (len(page.title) // 42) + (0 if page.issue else -25)
+    for part in page.lead:
+        if isinstance(part, Note):
+            used += 4.5 + 4.3 * lines(part.text)
+        elif isinstance(part, Facts):
+            used += 5.6 * len(part.items)
+        elif isinstance(part, Cards):
+            rows = (sum(lines(k + text, 32) for k, text in card.items) for card in part.cards)
+            used += 16 + 5.0 * max(rows, default=0)
+    return max(162 - used, 45)
+
+
 def write_page(page: Page, out: File, progress: Callable[[float], None]) -> Path:
     """Whole or not at all."""
     sections = [section for section in page.sections if section.parts]
@@ -201,6 +220,7 @@ def write_page(page: Page, out: File, progress: Callable[[float], None]) -> Path
         sections=sections,
         embed=embed,
         margin_text=_margin_text,
+        picture_room=_picture_room(page),
         kind_of=lambda part: type(part).__name__,
         written=datetime.now().astimezone().isoformat(" ", "minutes"),
         version=version("biaxlab"),

@@ -153,7 +153,8 @@ def _axis_plots(session: Session, axis: Axis, loadings: list[Loading]) -> Iterat
         for n, each in moving
         if len(moving) > 1
     ]
-    if curves := [_scaled(_name(each), trace, measures, n) for n, each, trace in traces if trace]:
+    curves = [_scaled(_name(each), trace, measures, n) for n, each, trace in traces if trace]
+    if len(curves) > 1:
         folded = any(trace and trace.folded for *_, trace in traces)
         yield Plot(
             f"{axis.capitalize()} loops by block{', estimated' if folded else ''}",

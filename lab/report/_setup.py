@@ -11,6 +11,7 @@ from typing import Any
 
 from lab.analysis import Result
 from lab.analysis.cycle import waves_of
+from lab.analysis.measures import as_stress
 from lab.channels import AXES, CHANNELS
 from lab.errors import InputError
 from lab.formatting import count_text, date_text, joined, show
@@ -20,6 +21,7 @@ from lab.program.summary import summary_lines
 from lab.report._additions import fracture_text
 from lab.report._log import breaks_text
 from lab.report._page import Cards, Facts, Listing, Note, Part, Row, Section, filled_table
+from lab.report._traces import loadings_of
 from lab.rig import parse_rig
 from lab.session import Session
 
@@ -106,6 +108,16 @@ def method_facts(session: Session, program: Program | None) -> list[tuple[str, s
     return [(label, text) for label, text in facts if text]
 
 
+def level_text(session: Session) -> str:
+    """The amplitudes that were asked for, if they were the same throughout."""
+    loadings, texts = loadings_of(session), []
+    for axis, wave in loadings[0].waves.items() if len(loadings) == 1 else ():
+        shown = as_stress(CHANNELS[axis][wave.mode], session.started)
+        if wave.moves and wave.end_amplitude is None:
+            texts.append(f"{shown.name} ±{shown.amount(wave.amplitude)}")
+    return joined(texts, ", ")
+
+
 def _shape_text(wave: Wave) -> str:
     return "straight ramps" if wave.shape == "polygon" else wave.shape
 
@@ -131,10 +143,11 @@ def summary_cards(session: Session, program: Program | None, fatigue: Result) ->
         for figure in fatigue.figures
         if figure.key.partition("_")[2] in _KEY_FIGURES
     ]
+    loading = [("Amplitude", level_text(session)), *method_facts(session, program)]
     steady = sum(bool(block.cycles) for block in session.blocks) <= 1
     cards = [
         Facts("Specimen and record", [item for item in tested if item[1]]),
-        Facts("Loading", [f for f in method_facts(session, program) if f[0] != "Limits"]),
+        Facts("Loading", [item for item in loading if item[1] and item[0] != "Limits"]),
         Facts("At half life", found if steady and not session.amendments else []),
     ]
     return Cards([card for card in cards if card.items])

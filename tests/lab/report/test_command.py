@@ -91,21 +91,21 @@ def test_further_analyses_get_sections_and_take_the_standard_one_s_place(tmp_pat
 
 
 def test_several_sessions_make_a_campaign(tmp_path, biaxlab, figures):
-    # On the line N = 50 (400 MPa / S)^5, with one run-out.
-    tests = {400.0: 50, 350.0: 97, 300.0: 211, 200.0: 300}
+    # On the line N = 50 (400 MPa / S)^5, with one run-out, and one test that was stopped early.
+    tests = {400.0: 50, 350.0: 97, 300.0: 211, 200.0: 300, 250.0: 20}
     paths = [
         record(
             tmp_path / f"{stress:.0f}.h5",
             [(life, stress, 0.0)],
-            status="stopped" if stress == 200 else "failed",
+            status={200: "finished", 250: "stopped"}.get(stress, "failed"),
             channels=("force",),
         )
         for stress, life in tests.items()
     ]
     assert biaxlab("report", *paths, "--out", tmp_path / "all.html").status == 0
     page = Page(tmp_path / "all.html", figures)
-    assert "Tests 4 Failures 3 Run-outs 1" in page.text
-    assert "200.h5 (stopped) counts as a run-out" in page.text
+    assert "Tests 4 Failures 3 Run-outs 1 Unfinished 1" in page.text
+    assert "250.h5 is left out" in page.text
     assert "SIMULATED DATA" in page.text
     points = page.figure("S-N").axes[0].lines[0].get_xydata()
     assert dict(points[:, ::-1].round().tolist()) == {400: 50, 350: 97, 300: 211}

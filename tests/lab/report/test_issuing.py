@@ -10,6 +10,8 @@ from lab import InputError, Run
 from lab.channels import UNITS
 from lab.events import Cycle, Gap, Paused, Stopped, Unpaused
 from lab.program import parse_program
+from lab.report import write_campaign_report
+from lab.series import load_series
 from lab.session import Recorder, add_note, add_verdict
 from tests.lab.report.conftest import Page, words_in
 from tests.lab.report.test_session_report import MARKUP, begun, cycling, numbers
@@ -147,3 +149,23 @@ def test_a_staircase_leads_with_its_fatigue_limit_and_leaves_out_the_invalid(tmp
     assert "303.3 MPa" in first_page(page) and "Fatigue limit" in first_page(page)
     assert next(iter(page.figures)).startswith("S-N curve") and page.figure("Staircase")
     assert any(row[:1] == ["S8"] and "invalid, by verdict" in row for row in page.rows)
+
+
+def test_a_series_is_reported_from_its_file_before_it_is_complete(tmp_path, biaxlab, figures):
+    (tmp_path / "bar.toml").write_text("""
+        specimen = { shape = "round", diameter = "8 mm", gauge_length = "20 mm" }
+        blocks = [{ cycles = 10, frequency = "5 Hz", axial = { amplitude = "1 kN" } }]
+    """)
+    (path := tmp_path / "steps.toml").write_text("""
+        name = "Steps"
+        program = "bar.toml"
+        vary = "axial.amplitude"
+        specimens = ["A", "B"]
+        staircase = { start = "100 MPa", step = "20 MPa" }
+    """)
+    assert "holds no test of Steps yet" in biaxlab("report", path).err
+    load_series(path, tmp_path / "out").next().open("sim").execute()
+    assert biaxlab("report", path, "--sessions", tmp_path / "out").status == 0
+    page = Page(tmp_path / "steps.html")
+    assert "Series report Steps" in page.text and "Not tested: B." in first_page(page)
+    assert any(row[:1] + row[2:5] == ["A", "100 MPa", "10", "run-out"] for row in page.rows)
