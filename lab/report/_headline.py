@@ -99,7 +99,7 @@ def summary(session: Session, fatigue: Result) -> list[Note]:
         signed = joined([verdict.author, verdict.date[: len("2000-01-01")]], ", ")
         text = f"Verdict ({signed}): {verdict_text(verdict)}. {verdict.reason}"
         notes.append(Note(text, "fault" if verdict.verdict == "invalid" else ""))
-    elif _life_of(fatigue) is not None and session.status != "failed":
+    elif (life := _life_of(fatigue)) and (session.status, life) != ("failed", session.cycle_count):
         notes.append(Note(f"Life: {fatigue['life']} cycles, when {fatigue['failure_rule']}."))
     notes += concerns(session)
     levels = [alarm.level for alarm in session.alarms]

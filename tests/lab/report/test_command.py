@@ -20,7 +20,9 @@ def session(tmp_path, monkeypatch):
 def test_the_page_goes_beside_the_session_and_replaces_an_earlier_one(session, biaxlab, words):
     assert biaxlab("report", "s.h5").out == "Report: s.html\n"
     assert "Life 12 cycles" in Page(session.with_suffix(".html")).text
-    assert biaxlab("report", "s.h5", "--set", "failure-rule=load", "--set", "drop=10 %").status == 0
+    record(session.with_name("t.h5"), [(12, 300.0, 0.0)], status="finished", channels=("force",))
+    settings = ("--set", "failure-rule=load", "--set", "drop=10 %")
+    assert biaxlab("report", "t.h5", "--out", "s.html", *settings).status == 0
     assert "no lasting drop of 10 % in load" in Page(session.with_suffix(".html")).text
 
 
