@@ -23,6 +23,7 @@ _NOISE = {"load": 1e-4, "strain": 2e-5, "position": 1e-5}  # of full scale
 _STARTS_UP_TO = {"axial": 17.0, "torsion": 12.0}
 _SHAPE_PACE = {"triangle": 2.5}
 _PROBE_SHARE, _PROBE_SECONDS = 0.1, 3.0
+_TRUE_UP_TO = 2.0  # Hz, for a start with no lead-in
 _ELASTIC = 0.8  # of the yield strength
 _STEEL = 200_000.0  # MPa
 
@@ -194,6 +195,15 @@ def lead_in_warnings(
         )
     if frame.card == "outputs":
         return
+    for step in loading:
+        if not isinstance(step, Cycling) or step.lead_in or step.has_corners:
+            continue
+        if step.frequency > _TRUE_UP_TO:
+            yield (
+                f"{step.label}: with no lead-in, its first second or two fall short of the "
+                "amplitude (by some 13 % at 15 Hz), and two axes start out of phase"
+            )
+            break
     least = min(
         (stress_amplitude(s, program) for s in loading if isinstance(s, Cycling)), default=0
     )

@@ -143,6 +143,7 @@ def test_warns_of_what_the_lead_in_does():
     assert "% of the damage" in plan(program(short)).warnings[0]
     assert "before the first cycle" in plan(program(STRAIN)).warnings[0]
     assert "single overload" in plan(program(PULL, PULL.replace("10", "1"))).warnings[0]
+    assert "fall short" in plan(program(TENSION, top="lead_in = false")).warnings[0]
     for blocks in ([short], [STRAIN], [PULL, PULL.replace("10", "1")]):
         assert plan(program(*blocks), CARD).warnings == ()
 
