@@ -15,6 +15,13 @@ File = str | PathLike[str]
 Progress = Callable[[float], None] | None
 
 ANY_SIGN = -math.inf
+# A script may pass constants, shapes or a mask in place of the file that holds them.
+_PASSED: dict[str, Any] = {
+    "text": str,
+    "new file": str | PathLike,
+    "material": str | PathLike | Mapping,
+    "file": Iterable | PathLike,
+}
 
 
 @dataclass(frozen=True)
@@ -77,9 +84,10 @@ class Option:
                     return choice
             raise InputError(f"{self.label}: use {', '.join(self.choices)}, not {given!r}.")
         if self.kind not in ("number", "integer"):
-            # A script may pass constants, shapes or a mask in place of the file that holds them.
-            if not isinstance(given, str if self.kind == "text" else Iterable | PathLike):
+            if not isinstance(given, _PASSED[self.kind]):
                 raise InputError(f"{self.label} must be a name, not {given!r}.")
+            if isinstance(given, Mapping) and given.get("youngs_modulus") is not None:
+                return {**given, "youngs_modulus": MODULUS.read(given["youngs_modulus"])}
             return given
         value = self._typed(given) if isinstance(given, str) else self._passed(given)
         if not (self.above < value < self.below or (value == 0 and self.may_be_zero)):

@@ -7,6 +7,7 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from fringe.zones import Line, Zone
+from lab.errors import InputError
 from lab.files.toml_files import KeyProblem, load_model
 from lab.quantities import Length, Stress
 
@@ -86,8 +87,11 @@ RegionChoice = str | PathLike[str] | Sequence[Zone | Line] | None
 
 
 def shapes_of(regions: RegionChoice) -> tuple[list[Zone], list[Line]]:
+    """The zones and the lines of `regions`: a TOML file, or a list of such shapes."""
     if isinstance(regions, str | PathLike):
         tables = load_model(regions, Regions)
         return [table.zone for table in tables.zones], [table.line for table in tables.lines]
-    shapes = regions or ()
+    shapes = list(regions or ())
+    if not all(isinstance(shape, Zone | Line) for shape in shapes):
+        raise InputError("`regions` must be a TOML file, or a list of zones and lines.")
     return [s for s in shapes if isinstance(s, Zone)], [s for s in shapes if isinstance(s, Line)]

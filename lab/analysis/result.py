@@ -165,7 +165,7 @@ class Plot:
 
 @dataclass(frozen=True)
 class Picture:
-    """A map: `values` (rows, columns) in `unit`, NaN where masked, with `marks` drawn over it.
+    """A map under a `title`: `values` (rows, columns) in `unit`, NaN where masked, and `marks`.
 
     `x` (columns) and `y` (rows, rising or falling) are in mm, and so are the marks. The colours
     span `limits`, in `unit`, or else fit the values, about zero if they are `signed`.
@@ -262,7 +262,7 @@ class Result:
         return frame
 
     def to_xarray(self, table: str | None = None) -> Any:
-        """As `to_pandas`, as an `xarray.Dataset`, whose attribute `simulated` is 1 or 0."""
+        """The same `table` as an `xarray.Dataset`, whose attribute `simulated` is 1 or 0."""
         return self._chosen(table).to_xarray().assign_attrs(simulated=int(self.simulated))
 
     def _chosen(self, table: str | None) -> ResultTable:

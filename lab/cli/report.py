@@ -48,16 +48,6 @@ def _checked(name: str, given: dict[str, str], sessions: int) -> Analysis:
     return analysis
 
 
-def _sessions_in(path: Path) -> list[Path]:
-    from lab.session.reader import require_file
-
-    if not path.is_dir():
-        return [require_file(path)]
-    if not (found := sorted(path.glob("[!.]*.h5"))):
-        raise InputError(f"{path} holds no session (.h5); name the folder that does.")
-    return found
-
-
 def command(
     files: Annotated[
         list[Path],
@@ -104,6 +94,7 @@ def command(
     Example: biaxlab report test.h5 --number 2026/14 --include hybrid
     """
     from lab import report
+    from lab.report._campaign import sessions_in
     from lab.report._issuing import read_issue
 
     typed = {"laboratory": laboratory, "address": address, "number": number, "customer": customer}
@@ -119,7 +110,7 @@ def command(
     elif sessions:
         raise InputError("--sessions goes with a series file. Name the folder alone instead.")
     else:
-        paths = [path for file in files for path in _sessions_in(file)]
+        paths = sessions_in(files)
         alone = len(files) == 1 and not files[0].is_dir()
         source = paths[0] if alone else paths
         write = report.write_report if alone else report.write_campaign_report

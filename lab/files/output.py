@@ -36,6 +36,8 @@ def check_target(
     and spares only sessions and inputs. A file that begins with the bytes `start` counts as an
     earlier output, though this computer does not remember it.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{path!r} is not the name of a file to write.")
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{path} is a folder; name a file in it.")

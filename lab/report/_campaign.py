@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from lab.analysis import Plot, Result
 from lab.analysis.fatigue.campaign import campaign_results
+from lab.analysis.sources import path_of
 from lab.errors import InputError
 from lab.formatting import count_text, joined, show
 from lab.report._additions import addition_rows, fracture_text, photographs
@@ -46,6 +47,7 @@ from lab.report._setup import (
 )
 from lab.report.figures import leading_figure
 from lab.session import Session
+from lab.session.reader import require_file
 
 if TYPE_CHECKING:
     from lab.series import SpecimenSeries
@@ -62,6 +64,7 @@ class _Specimen:
 
     name: str
     file: str
+    started: str
     cells: dict[str, str]
     facts: dict[str, str]
     kind: str
@@ -113,8 +116,8 @@ def write_campaign_report(
 ) -> Path:
     """Write the curve, lives and specimens of many tests as the page `out`; return its path.
 
-    `session_paths` has one session a specimen. `results`, `issue` and `progress` are as in
-    `write_report`, and `options` are those of `campaign_results`.
+    `session_paths` has one session a specimen, or their folder. `results`, `issue` and `progress`
+    are as in `write_report`, and `options` are those of `campaign_results`.
     """
     return _write(session_paths, out, results, issue, progress, options, [])
 
@@ -130,9 +133,8 @@ def _write(
 ) -> Path:
     check_target(out)
     given = read_issue(issue)
-    specimens = [
-        _specimen(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)
-    ]
+    paths = sessions_in([paths] if isinstance(paths, str | PathLike) else paths)
+    specimens = [_specimen(path) for path in paths]
     campaign = campaign_results(paths, progress=stage(progress, 0.0, 0.8), **options)
     shared = _shared(specimen.facts for specimen in specimens)
     series = shared.pop("Series", "")
@@ -180,6 +182,11 @@ def _write(
     return write_page(page, out, stage(progress, 0.8, 1.0))
 
 
+def sessions_in(paths: Iterable[File]) -> list[Path]:
+    """The sessions that `paths` name, with those in each folder among them."""
+    return [require_file(path_of(source)) for source in path_of(list(paths))]
+
+
 def _specimen(path: File) -> _Specimen:
     with Session(path) as session:
         started, outcome = session.started, session.outcome
@@ -205,6 +212,7 @@ def _specimen(path: File) -> _Specimen:
         return _Specimen(
             name=name,
             file=session.path.name,
+            started=started.date,
             cells=cells,
             facts={label: text for label, text in facts.items() if text},
             kind=outcome.kind,
@@ -269,6 +277,7 @@ def _large(plots: Sequence[Plot], result: Result, below: Sequence[Part] = ()) ->
 
 
 def _table(specimens: Sequence[_Specimen]) -> Table:
+    specimens = sorted(specimens, key=lambda specimen: specimen.started)  # in the order run
     mixed = len({specimen.simulated for specimen in specimens}) > 1
     rows = [
         Row(

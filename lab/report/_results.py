@@ -5,6 +5,7 @@ from functools import partial
 from numbers import Integral
 
 from lab.analysis.result import Picture, Plot, Result, ResultTable
+from lab.errors import InputError
 from lab.formatting import show
 from lab.report._page import Facts, Image, Note, Part, Row, Section, Table, gallery
 from lab.report.figures import panel_figure
@@ -58,4 +59,6 @@ def result_parts(result: Result, *, whole_tables: bool = False) -> list[Part]:
 
 def result_section(result: Result, source: str = "") -> Section:
     """The page names the `source` already, so the heading need not."""
+    if not isinstance(result, Result):
+        raise InputError(f"`results` must hold what analyses return, not {result!r}.")
     return Section(result.title.removesuffix(f": {source}"), result_parts(result))

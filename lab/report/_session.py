@@ -89,9 +89,9 @@ def _page(
     ]
     progress(0.2)
     sections += capture_sections(session, stage(progress, 0.2, 0.7))
-    given = {result.title for result in results}
-    standard = [result for result in _field_results(session) if result.title not in given]
-    sections += [result_section(result, name) for result in (*standard, *results)]
+    given = [result_section(result, name) for result in results]
+    standard = [result_section(result, name) for result in _field_results(session)]
+    sections += [s for s in standard if s.title not in {each.title for each in given}] + given
     return Page(
         "Test report",
         session.title or name,

@@ -31,6 +31,8 @@ def _layout(regions: str | PathLike[str] | None, base: Material) -> dict[str, An
     """The zones with constants of their own, the cracks and the solid patches in a file."""
     if regions is None:
         return {}
+    if not isinstance(regions, str | PathLike):
+        raise InputError("`regions` must be a TOML file, since its zones carry constants.")
     tables, zones = load_model(regions, Regions), {}
     for table in tables.zones:
         curve = base.cyclic_curve
