@@ -46,8 +46,8 @@ def blaming(place: str) -> Iterator[None]:
 class Columns:
     """The table at `path`, or in its workbook's `sheet`. It remembers which columns were used."""
 
-    def __init__(self, path: File, *, sheet: str | None = None) -> None:
-        self.table = read_table(path, sheet=sheet)
+    def __init__(self, path: File, *, sheet: str | None = None, decimal: str | None = None) -> None:
+        self.table = read_table(path, sheet=sheet, decimal=decimal)
         self._notes: list[str] = []
         self.source, self.name = str(path), Path(path).name
         self._used: set[str] = set()

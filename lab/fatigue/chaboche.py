@@ -41,6 +41,15 @@ class Chaboche:
         moduli, rates = np.array(self.moduli, float), np.array(self.rates, float)
         return follow_strain(finite(strain, "strain"), constants, moduli, rates)
 
+    def misses(self, strain: Array, stress: Array) -> Array:
+        """The model's stress less the measured one, in MPa, weighted by each step of strain.
+
+        Their root mean square is the error along the loops, however unevenly they were read.
+        """
+        steps = np.abs(np.diff(strain, prepend=strain[0], append=strain[-1]))
+        weights = steps[:-1] + steps[1:]
+        return (self.stress(strain) - stress) * np.sqrt(weights / weights.mean())
+
     def describe(self) -> dict[str, Any]:
         """The constants by a material file's keys."""
         return {
@@ -89,7 +98,7 @@ def fit_chaboche(
         )
 
     def misses(p: Array) -> Array:
-        return np.concatenate([model(p).stress(x) - y for x, y in histories]) / peak
+        return np.concatenate([model(p).misses(x, y) for x, y in histories]) / peak
 
     low = [0.05, -0.8, -1.0, *[1e-5] * back_stresses]
     high = [1.2, 5.0, 3.0, *[2.0] * back_stresses]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.analysis.columns import CYCLES, STRESS_AMPLITUDE, Columns
+from lab.analysis.options import File
 from lab.errors import InputError
 from lab.fatigue.arrays import Array
 from lab.files.tables import cells
@@ -34,11 +36,11 @@ _TIMES = (
     (re.compile(r"thousand|\bkilo|\bk ?cycl|\btys|tausend|\btsd\b|\bk\b"), 1e3),
     (re.compile(r"mill?i[oó]n|\bmega|\bm ?cycl|\bml?n\b|\bmio\b|\bmill?\b|\bm\b"), 1e6),
 )
-_COUNTS = re.compile(r"|-+|1|n|nf|no|#|count|number|exp|test|measured|(cy|zy|ci|rev|lw|lasts).*")
+_COUNTS = re.compile(r"|-+|1|2?nf?|no|#|count|number|exp|test|measured|(cy|zy|ci|rev|lw|lasts).*")
 _UNBROKEN = re.compile(r"^[>≥]=?|(?:[*+>→]|->|\(?(?:run[- ]?out|r\.?o\.?)\)?)$", re.IGNORECASE)
 
 _RAN_OUT = re.compile(
-    r"runn?out|^ro$|^r$|surviv|unbroken|intact|suspen|censored|^finished$|^stopped$|durchlauf|^dl$"
+    r"runn?out|^ro$|^[rs]$|surviv|unbroken|intact|suspen|censored|^finished$|^stopped$|durchlauf|^dl$"
     r"|^(no|not|non|didnot|kein|ohne|bez|nie|un)(fail|fract|br[eou]|rupt|crack|pek)|^dnf$|^nf$"
 )
 _FAILED = re.compile(r"fail|fract|broke|break|bruch|rupt|crack|pek|zlom|^f$|^uncensored$")
@@ -71,6 +73,18 @@ class LifeColumns:
     runout_column: str | None = None
     runout_mark: str | None = None
     runout_cycles: float | None = None
+
+
+def life_table(path: File, sheet: str | None) -> Columns:
+    """A table of lives has two columns, so "400,20000" with no header is no decimal number."""
+    try:
+        return Columns(path, sheet=sheet)
+    except InputError:
+        with suppress(InputError):
+            table = Columns(path, sheet=sheet, decimal=".")
+            if not table.table.has_header and len(table.table.names) == 2:
+                return table
+        raise
 
 
 def _words(name: str) -> str:
@@ -306,6 +320,10 @@ def _stress_column(table: Columns) -> str:
         or match_unit(sheet.unit(name), ("MPa",))
         if not _NOT_AMPLITUDE.search(words)
     ]  # fmt: skip
+    if not found and (load := table.find(("load", "force", "torque"))):
+        if not sheet.unit(load):
+            table.note(f"{load!r} has no unit, and is taken as a stress in MPa.")
+        return load
     # An amplitude is better than a range, and a range than a peak.
     for worse in (_PEAK, _RANGE):
         found = [name for name in found if not worse.search(labels[name])] or found

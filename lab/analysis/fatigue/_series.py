@@ -9,7 +9,13 @@ import numpy as np
 
 from lab import fatigue
 from lab.analysis.columns import Columns
-from lab.analysis.fatigue._life_tables import LifeColumns, Lives, read_lives, read_stress
+from lab.analysis.fatigue._life_tables import (
+    LifeColumns,
+    Lives,
+    life_table,
+    read_lives,
+    read_stress,
+)
 from lab.analysis.fatigue._specimens import TestedSpecimen, read_specimens
 from lab.analysis.result import Result
 from lab.analysis.sources import Source, every_source, is_session, path_of
@@ -52,7 +58,7 @@ def read_series(
         raise InputError("Give either tables of lives or sessions, not both.")
     found, measures = SeriesOfLives({}), set()
     for source in sources:
-        table = Columns(path_of(source), sheet=sheet)
+        table = life_table(path_of(source), sheet)
         stress, found.measure, found.unit = read_stress(table, stress_column)
         cycles, runout = read_lives(table, choice)
         for name, at in table.groups(series_column).items():

@@ -74,7 +74,8 @@ def chaboche_results(
         )
     fitted = [model.stress(test.strain) for test in tests]
     measured = np.concatenate([test.stress for test in tests])
-    error = float(np.sqrt(np.mean((np.concatenate(fitted) - measured) ** 2)))
+    misses = np.concatenate([model.misses(test.strain, test.stress) for test in tests])
+    error = float(np.sqrt(np.mean(misses**2)))
     share = error / np.abs(measured).max()
     doubt = doubt_modulus(model.youngs_modulus, tests[0].material.get("youngs_modulus"))
     if doubt or share > _NO_FIT:
@@ -85,7 +86,7 @@ def chaboche_results(
             "The fit is poor. Check the modulus, that each record begins with the first loading, "
             "and that it ends before a crack."
         )
-    result.add("rms_error", "Error in stress, rms", error, "MPa")
+    result.add("rms_error", "Error in stress, rms along the strain", error, "MPa")
     result.add("relative_error", "The same, of the largest stress", 100 * share, "%")
     for test, stress in list(zip(tests, fitted, strict=True))[:_MOST_PLOTS]:
         rows = thinned(test.stress, 20_000)

@@ -18,6 +18,7 @@ from lab.analysis.options import MaterialChoice, Modulus
 from lab.analysis.plots import trace
 from lab.analysis.result import Column, Curve, Plot, Result, ResultTable, labelled
 from lab.analysis.sources import Source
+from lab.analysis.tracing import Rows
 from lab.fatigue.arrays import Array
 
 _YIELDS = 2e-4  # plastic shear strain amplitude
@@ -136,12 +137,8 @@ def _add_figures(
     every_cycle = (np.diff(record.number)[np.diff(record.block) == 0] == 1).all()
     if every_cycle and len(energy) > 1 and np.isfinite(energy).all():
         add("total_energy", float(energy.sum()), columns["energy"].unit)
-    if np.ptp(record.block):  # half life may fall where a block begins
-        own = np.flatnonzero(alive & (record.block == record.block[half]))
-        half = max(half, int(own[len(own) // 2])) if len(own) else half
     alike = _like_cycles(record, half, alive)
-    if len(alike) and alike[0] < half:
-        pair = [alike[0], half]
+    if pair := _compared(record, half, alike):
         # The first peaks that the rig estimates rest on few readings; a folded loop has many.
         stiffness = record.measures["secant_modulus"][pair]
         if not (record.folded and (stiffness > 0).all()):
@@ -149,7 +146,9 @@ def _add_figures(
         add("response", fatigue.cyclic_response(*stiffness))
         add("stiffness_change", 100 * (stiffness[1] / stiffness[0] - 1), "%", " to half life")
     # Between two runs of a block, other blocks move the mean by themselves.
-    alike = alike[record.block[alike] == record.block[half]]
+    if len(np.unique(record.block)) > 1 or record.number[0] > 1:
+        alike = alike[record.block[alike] == record.block[half]]
+        alike = alike[len(alike) // 3 :]
     rate = fatigue.ratcheting_rate(record.number[alike], moved.mean[alike])
     if np.isfinite(rate):
         add("ratcheting_rate", rate, f"{moved.unit} a cycle")
@@ -157,19 +156,27 @@ def _add_figures(
         add("ratcheting", bool(drift > 0.05 * moved.range[half]))
 
 
-def _like_cycles(record: AxisRecord, half: int, alive: Any) -> Any:
+def _like_cycles(record: AxisRecord, half: int, alive: Any) -> Rows:
     """The rows with the half-life cycle's settings, and its load or its strain."""
     assert record.deformation
     alike = alive & (record.loading == record.loading[half]) & (record.stiffness > 0)
     load, moved = record.load.range, record.deformation.range
     alike &= np.isclose(load, load[half], rtol=0.05) | np.isclose(moved, moved[half], 0.05, 0)
-    if np.ptp(record.loading) or np.ptp(record.block):
-        # A block's first cycles still answer to the block before it, and are read worst.
-        began = np.flatnonzero(np.diff(record.block, prepend=-1))
-        lengths = np.diff(began, append=len(alike))
-        place = np.arange(len(alike)) - np.repeat(began, lengths)
-        alike &= place >= np.repeat(lengths // 3, lengths)
     return np.flatnonzero(alike) if alike[half] else np.zeros(0, np.intp)
+
+
+def _compared(record: AxisRecord, half: int, alike: Rows) -> list[int]:
+    """An early row and a later one, whose stiffnesses tell hardening from softening.
+
+    A block's first cycles still answer to the block before it. So where other blocks come between,
+    the ends of two runs of the block are compared: the first, and the one at half life or the next.
+    """
+    runs = np.split(alike, np.flatnonzero(np.diff(record.block[alike])) + 1)
+    if len(runs) > 1 and record.number[runs[1][0]] > record.number[runs[0][-1]] + 1:
+        later = next(run for run in runs[1:] if run[-1] >= half)
+        place = 9 * min(len(runs[0]), len(later)) // 10
+        return [runs[0][place], later[place]] if len(later) > len(runs[0]) / 2 else []
+    return [alike[0], half] if len(alike) and alike[0] < half else []
 
 
 def _plots(record: AxisRecord, ending: Ending, columns: Mapping[str, Column]) -> list[Plot]:
