@@ -12,6 +12,7 @@ import numpy as np
 
 from lab.analysis.columns import STRAIN, Columns
 from lab.analysis.options import File, MaterialChoice
+from lab.analysis.tracing import is_long
 from lab.channels import UNITS
 from lab.errors import InputError
 from lab.fatigue.arrays import Array
@@ -245,7 +246,9 @@ def _session_history(source: Source, column: str | None, sheet: str | None) -> H
             raise InputError(f"{path_of(source)}: choose the signal by `column`. It has {held}.")
         ranges = _stress_ranges(session, loads)
         channel = column or max(loads, key=lambda name: ranges[name])
-        times, values = session.samples(channel)
+        none = np.zeros(0)
+        unread = session.cycle_count and is_long(session, channel)  # its peaks will do
+        times, values = (none, none) if unread else session.samples(channel)
         cycles, warnings = session.cycles(), session_warnings(session, source)
         peaks = np.column_stack([cycles[f"{channel}_max"], cycles[f"{channel}_min"]])
         peaks = peaks[np.isfinite(peaks).all(axis=1)]

@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from lab import fatigue
 from lab.fatigue.arrays import Array
+from lab.session import Session
 
 Rows = NDArray[np.intp]
 
+MOST_READINGS = 2_000_000  # of one channel, to read whole
 # Readings that a cycle needs to stand as a loop by itself.
 _DENSE_SIMULTANEOUS = 8
 _DENSE_STAGGERED = 32
@@ -103,3 +105,21 @@ def within_blocks(values: Array, block: NDArray[np.integer]) -> Array:
     behind, ahead = block[before] == block, block[after] == block
     nearest = np.where(ahead, values[after], np.where(behind, values[before], np.nan))
     return np.where(behind & ahead, np.interp(rows, known, values[known]), nearest)
+
+
+def is_long(session: Session, channel: str) -> bool:
+    """Whether a card has stored too many readings of `channel` to hold them all in memory."""
+    return session.started.rates.get(channel, 0.0) * session.duration > MOST_READINGS
+
+
+def readings_of(
+    session: Session, channel: str, cycles: Mapping[str, Any], rows: ArrayLike
+) -> tuple[Array, Array]:
+    """The times and values of `channel`; of a long record, only over those `rows` of `cycles`."""
+    if not is_long(session, channel):
+        return session.samples(channel)
+    spans = np.column_stack([cycles["start"], cycles["time"]])[np.unique(rows)]
+    parts = [session.samples(channel, *span) for span in spans if span[1] > span[0]]
+    times, values = (np.concatenate([np.zeros(0), *(p[at] for p in parts)]) for at in (0, 1))
+    times, first = np.unique(times, return_index=True)
+    return times, values[first]

@@ -211,7 +211,7 @@ def _fit_axis(
     _check_strains(name, data, strained, modulus, found.constants)
     found.warnings += [
         f"{test.name or 'One test'} lies over a factor of 5 in life from the {name} curve. "
-        "Check its amplitude and its life."
+        "It counts for little or nothing; check its amplitude and its life."
         for test, stray in zip(data.tests, odd, strict=True)
         if stray
     ]

@@ -69,8 +69,8 @@ def fit_held_curve(
     """The likeliest curve, and which tests lie over a factor of five from it.
 
     `stress` (MPa) and `strain` are amplitudes, NaN where not known. Scatter follows Student's law
-    with four degrees of freedom, so that a mistyped test hardly moves the curve. `elastic_line`
-    is a σf' and b that are known already.
+    with four degrees of freedom, and the odd tests are then left out if four others remain.
+    `elastic_line` is a σf' and b that are known already.
     """
     from scipy.optimize import least_squares
 
@@ -78,7 +78,7 @@ def fit_held_curve(
     if elastic_line:
         start[:2] = _values(StrainLife(*elastic_line, 1.0, -1.0, modulus))[:2]
         free[:2] = False
-    reversals = np.log10(2 * cycles)
+    reversals, counted = np.log10(2 * cycles), np.ones(len(cycles), bool)
 
     def whole(trial: Array) -> Array:
         values = start.copy()
@@ -94,7 +94,7 @@ def fit_held_curve(
         return np.where(runout, np.minimum(miss, 0), miss)
 
     def residuals(trial: Array) -> Array:
-        z = misses(whole(trial)).ravel() / _SCATTER
+        z = misses(whole(trial))[:, counted].ravel() / _SCATTER
         held = (whole(trial) - expected.values) / expected.spread
         return np.concatenate([np.sign(z) * np.sqrt(5 * np.log1p(z * z / 4)), held[free]])
 
@@ -104,5 +104,9 @@ def fit_held_curve(
         least_squares(residuals, np.clip((start + shift)[free], low, high), bounds=(low, high))
         for shift in ([0, 0, 0, 0], [0, 0, -0.6, 0], [0.15, 0, -1.2, 0])
     ]
-    best = whole(min(trials, key=lambda trial: trial.cost).x)
-    return _curve(best, modulus), ~runout & (np.abs(misses(best)).max(axis=0) > _ODD)
+    best = min(trials, key=lambda trial: trial.cost).x
+    odd = ~runout & (np.abs(misses(whole(best))).max(axis=0) > _ODD)
+    if odd.any() and (~odd & ~runout).sum() >= 4:
+        counted[odd] = False
+        best = least_squares(residuals, best, bounds=(low, high)).x
+    return _curve(whole(best), modulus), odd

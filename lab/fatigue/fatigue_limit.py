@@ -23,8 +23,8 @@ class FatigueLimit:
     """The stress that half the specimens survive, in MPa, between `low` and `high`.
 
     `scatter` is the standard deviation of log10 of the specimens' own limits, between
-    `scatter_low` and `scatter_high`. It is NaN where every run-out lies below every failure,
-    since such tests bound it only from above. A bound that the tests do not give is NaN.
+    `scatter_low` and `scatter_high`, which few tests leave at 0 and infinity. It is NaN where every
+    run-out lies below every failure. `low` or `high` is NaN if the tests do not give it.
     """
 
     median: float
@@ -114,8 +114,11 @@ def fit_fatigue_limit(
     profile = grid.max(axis=1)
     adjusted = profile + np.log(_SCATTERS)
     profile = np.maximum(profile - profile.max(), adjusted - adjusted.max())
-    narrow, wide = _crossings(np.log(_SCATTERS), profile + drop, math.exp)
-    return FatigueLimit(10**middle, low, high, scatter, 0.0 if math.isnan(narrow) else narrow, wide)
+    narrow, wide = _crossings(
+        np.log(_SCATTERS), profile + normal_deviate((1 + level) / 2) ** 2 / 2, math.exp
+    )
+    narrow, wide = 0.0 if math.isnan(narrow) else narrow, math.inf if math.isnan(wide) else wide
+    return FatigueLimit(10**middle, low, high, scatter, narrow, wide)
 
 
 def _crossings(at: Array, height: Array, back: Callable[[float], float]) -> tuple[float, float]:

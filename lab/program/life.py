@@ -8,7 +8,7 @@ from lab.channels import AXES, Axis, Mode
 from lab.program.outline import Leaf, Loop
 from lab.program.program import Program
 from lab.program.specimen import Specimen
-from lab.program.steps import Cycling, History, Step, Wave
+from lab.program.steps import Cycling, History, Ramp, Step, Wave
 
 if TYPE_CHECKING:
     from lab.fatigue import SineBlock
@@ -94,6 +94,23 @@ def _points(
     return [SineBlock(cycles, path.scaled(*scales.values()), control, cycles)]
 
 
+def _lap(
+    steps: list[Step], modes: dict[Axis, Mode], specimen: Specimen
+) -> "list[SineBlock] | None":
+    """A repeat of ramps, from its second pass on: an axis left out stays where it last went."""
+    ramps = [step for step in steps if isinstance(step, Ramp)]
+    levels = [(axis, level) for ramp in ramps for axis, level in ramp.levels.items()]
+    if any(ramp.until for ramp in ramps) or any(modes.get(a, v.mode) != v.mode for a, v in levels):
+        return None
+    at = {axis: level.value for axis, level in levels if axis in modes}
+    points: dict[Axis, list[float]] = {axis: [] for axis in at}
+    for ramp in ramps:
+        at |= {axis: level.value for axis, level in ramp.levels.items() if axis in modes}
+        for axis, values in points.items():
+            values.append(at[axis])
+    return _points(points, modes, 1, specimen)
+
+
 def blocks_of_step(step: Step, specimen: Specimen) -> "list[SineBlock] | None":
     """One run of a step as a prediction takes it; None if it imposes no stress or strain path."""
     if isinstance(step, Cycling):
@@ -119,9 +136,14 @@ def predicted_life(program: Program, outline: Loop) -> PredictedLife:
 
     while len(outline.parts) == 1 and isinstance(outline.parts[0], Loop):
         outline = outline.parts[0]
-    blocks = []
+    blocks: list[SineBlock] = []
+    lap: list[Step] = []
     for leaf, runs in _runs(Loop(outline.parts), 1.0):
         found = blocks_of_step(leaf.step, program.specimen)
+        if mark := getattr(leaf.step, "lap", None):
+            lap = [leaf.step] if mark.first else [*lap, leaf.step]
+            if mark.last:
+                found = _lap(lap, dict(mark.modes), program.specimen)
         if found is None:
             return PredictedLife(None, f'"{leaf.step.label}" imposes no path of stress or strain.')
         blocks += [replace(block, cycles=block.cycles and block.cycles * runs) for block in found]

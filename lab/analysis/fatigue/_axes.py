@@ -12,7 +12,7 @@ from lab import fatigue
 from lab.analysis.columns import STRAIN
 from lab.analysis.cycle import asked_path, frequencies, waves_of
 from lab.analysis.sources import STRAIN_NAMES, STRESS_NAMES
-from lab.analysis.tracing import Rows, Tracer, within_blocks
+from lab.analysis.tracing import Rows, Tracer, is_long, readings_of, within_blocks
 from lab.channels import AXES, CHANNELS, Axis
 from lab.fatigue.arrays import Array
 from lab.fatigue.loops import plastic_strain_range
@@ -28,10 +28,10 @@ LOOP_MEASURES = (
     *("width", "energy"),
 )
 _SLOPES = LOOP_MEASURES[:3]
-_MOST_DENSE_READINGS = 2_000_000  # of loops that are measured one by one
 _MOST_FOLDS = 100  # spread evenly; as many again go to the early cycles, and to the blocks
 _PREFIX = {"axial": "", "torsion": "shear "}
 _FOLDING_ERROR = 0.03
+_PEAK_READINGS = 24
 _STILL = 0.03  # of the largest stress range: an axis that moves less is only holding
 
 
@@ -70,6 +70,7 @@ class AxisRecord:
     modulus: float = np.nan  # the one that plastic strain is worked out with
     modulus_source: str = ""
     folded: bool = False
+    thinned: bool = False  # only the traced loops were read
     # Where the axes are out of phase, a loop's slopes and ranges say nothing of plastic strain.
     turning: NDArray[np.bool_] | None = None
     turning_plastic_range: Array | None = None
@@ -170,15 +171,38 @@ def _without_stub(cycles: dict[str, Any], channels: Sequence[str]) -> dict[str, 
     return cycles
 
 
+def _fill_peaks(session: Session, cycles: dict[str, Any]) -> None:
+    """Where the rig left a cycle's peaks empty, estimate them from its readings if it has many."""
+    for channel in (name for axis in AXES for name in CHANNELS[axis].values()):
+        if channel not in session.channels or is_long(session, channel):
+            continue
+        rows = np.flatnonzero(
+            np.isnan(cycles[f"{channel}_max"]) & (cycles["time"] > cycles["start"])
+        )
+        if not len(rows):
+            continue
+        times, values = session.samples(channel)
+        first, last = (np.searchsorted(times, cycles[end][rows]) for end in ("start", "time"))
+        many = last - first >= _PEAK_READINGS
+        for row, begin, end in zip(rows[many], first[many], last[many], strict=True):
+            period = cycles["time"][row] - cycles["start"][row]
+            edges = [cycles["start"][row], *times[begin:end], cycles["time"][row]]
+            if np.diff(edges).max() < 0.1 * period:
+                cycles[f"{channel}_min"][row] = values[begin:end].min()
+                cycles[f"{channel}_max"][row] = values[begin:end].max()
+                cycles["estimated"][row] = True
+
+
 def session_axes(
     session: Session, specimen: Mapping[str, Any], *, loops: bool = True
 ) -> list[AxisRecord]:
     """Each axis that moves. Without `loops`, no readings are read and no loop is measured."""
-    cycles = session.cycles()
+    cycles = {name: values.copy() for name, values in session.cycles().items()}
     if session.status == "imported":
         known = [name for axis in AXES for name in CHANNELS[axis].values()]
         if present := [name for name in known if name in session.channels]:
             cycles = _without_stub(cycles, present)
+    _fill_peaks(session, cycles)
     alike = loadings(session)
     blocks, where = np.unique(cycles["block"], return_inverse=True)
     cycles["loading"] = np.array([alike.get(int(index), 0) for index in blocks], int)[where]
@@ -268,28 +292,27 @@ def _session_axis(
             name = f"{shear}strain" if moved.endswith("strain") else moved
             record.deformation = Signal(name, session.channels[moved], *signal(moved))
             if loops:
-                times, values = session.samples(channel)
-                readings = (times, values / (section or 1.0)), session.samples(moved)
-                _measure(record, Tracer(cycles, readings), len(times))
+                rows = np.arange(len(record.number))
+                rows = np.union1d(_to_fold(record, rows), rows[-20:])
+                times, values = readings_of(session, channel, cycles, rows)
+                other = readings_of(session, moved, cycles, rows)
+                tracer = Tracer(cycles, [(times, values / (section or 1.0)), other])
+                _measure(record, tracer, thinned=is_long(session, channel))
             break
     return record
 
 
-def _measure(record: AxisRecord, tracer: Tracer, readings: int) -> None:
+def _measure(record: AxisRecord, tracer: Tracer, *, thinned: bool) -> None:
+    """Where only some cycles were read, as the record is `thinned`, the rest are interpolated."""
     measures = {name: np.full(len(record.number), np.nan) for name in LOOP_MEASURES}
     dense = np.flatnonzero(tracer.dense)
-    thinned = readings > _MOST_DENSE_READINGS and len(dense) > 2 * _MOST_FOLDS
-    if thinned:
-        stride = -(-readings // _MOST_DENSE_READINGS)
-        dense = np.union1d(dense[::stride], [*_to_fold(record, dense), *dense[-20:]])
     if len(dense):
         (load, moved), bounds = tracer.dense_loops(dense)
         for name, values in closed_measures(moved, load, bounds).items():
             measures[name][dense] = values
             if thinned:
-                filled = within_blocks(measures[name], record.block)
-                measures[name] = np.where(tracer.dense, filled, np.nan)
-    sparse = np.flatnonzero(tracer.stored & ~tracer.dense)
+                measures[name] = within_blocks(measures[name], record.block)
+    sparse = np.flatnonzero(tracer.stored & ~tracer.dense & (not thinned))
     folds = {row: waves for row in _to_fold(record, sparse) if (waves := tracer.folded(row))}
     if folds:
         load, moved = (np.concatenate(channel) for channel in zip(*folds.values(), strict=True))
@@ -304,7 +327,7 @@ def _measure(record: AxisRecord, tracer: Tracer, readings: int) -> None:
         waves = tracer.trace(row)
         return (waves[1], waves[0]) if waves else None
 
-    record.measures, record.loop = measures, loop
+    record.measures, record.loop, record.thinned = measures, loop, thinned
     record.traced = np.union1d(dense, np.array(list(folds), np.intp))
 
 

@@ -15,9 +15,12 @@ from lab.analysis.sources import (
     session_warnings,
     stress_table,
 )
+from lab.analysis.tracing import is_long
 from lab.errors import InputError
 from lab.fatigue.arrays import Array
 from lab.session.stress import load_per_stress
+
+_MOST_CYCLES = 2000
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,11 @@ def read_recording(
             )
         if not (section := area or load_per_stress(session.started.specimen, "force")):
             raise InputError(f"{path_of(source)} lacks its specimen's size. Give the `area`.")
+        if session.cycle_count > _MOST_CYCLES and is_long(session, "force"):
+            raise InputError(
+                f"{path_of(source)} is too long to follow reading by reading. Export its first "
+                "cycles as an aligned table, and give that."
+            )
         (times, force), (other, strain) = map(session.samples, ("force", "axial_strain"))
         if not np.array_equal(times, other):
             known = np.isfinite(strain)

@@ -79,7 +79,7 @@ def read_test(
             name = session.title or path_of(source).name
             test = Test(name, axes, ending, constants, warnings, session.simulated)
             test.specimen, test.own = specimen, session.status != "imported"
-            trace = session_tracer(session, specimen, axes if loops else [])  # type: ignore[assignment]
+            trace = session_tracer(session, specimen, axes if loops else [], ending.span)  # type: ignore[assignment]
     for record in axes:
         test.warnings = [*test.warnings, *record.choose_modulus(youngs_modulus, test.material)]
     if loops:

@@ -11,7 +11,7 @@ from lab import fatigue
 from lab.analysis.columns import STRAIN
 from lab.analysis.fatigue._axes import AxisRecord
 from lab.analysis.result import Column, Curve, Plot, Result, ResultTable
-from lab.analysis.tracing import Tracer, within_blocks
+from lab.analysis.tracing import Rows, Tracer, readings_of, within_blocks
 from lab.fatigue import materials
 from lab.fatigue.arrays import Array
 from lab.fatigue.two_axis import extra_hardening
@@ -55,17 +55,30 @@ def _shared(axes: list[AxisRecord]) -> NDArray[np.int64]:
     return np.intersect1d(axes[0].number, axes[1].number)
 
 
-def session_tracer(session: Session, specimen: Mapping[str, Any], axes: list[AxisRecord]) -> Trace:
+def _places(axes: list[AxisRecord], shared: NDArray[np.int64], span: int) -> Rows:
+    """Among the shared cycles: an even spread, the middles of blocks, and half life."""
+    blocks = axes[0].block[np.isin(axes[0].number, shared)]
+    edges = np.flatnonzero(np.diff(blocks, prepend=-1, append=-1))
+    middles = (edges[:-1] + edges[1:]) // 2
+    spread = np.linspace(0, len(shared) - 1, _MOST_CYCLES).round()
+    half = np.abs(shared - span / 2).argmin()
+    return np.unique([*spread, *middles[:: -(-len(middles) // _MOST_CYCLES)], half]).astype(np.intp)
+
+
+def session_tracer(
+    session: Session, specimen: Mapping[str, Any], axes: list[AxisRecord], span: int
+) -> Trace:
     """Reads the session now, so that it may be closed before cycles are traced."""
     if not len(shared := _shared(axes)):
         return lambda place: None
     cycles = session.cycles()
     chosen = np.isin(cycles["number"], shared)
-    readings = []
+    cycles = {name: values[chosen] for name, values in cycles.items()}
+    places, readings = _places(axes, shared, span), []
     for channel in ("axial_strain", "force", "shear_strain", "torque"):
-        times, values = session.samples(channel)
+        times, values = readings_of(session, channel, cycles, places)
         readings.append((times, values / (load_per_stress(specimen, channel) or 1.0)))
-    return Tracer({name: values[chosen] for name, values in cycles.items()}, readings).trace
+    return Tracer(cycles, readings).trace
 
 
 def measure_both_axes(axes: list[AxisRecord], trace: Trace, span: int) -> TwoAxisRecord | None:
@@ -74,12 +87,7 @@ def measure_both_axes(axes: list[AxisRecord], trace: Trace, span: int) -> TwoAxi
     if not len(shared) or not all(record.modulus_source for record in axes):
         return None
     modulus, shear_modulus = (record.modulus for record in axes)
-    blocks = axes[0].block[np.isin(axes[0].number, shared)]
-    edges = np.flatnonzero(np.diff(blocks, prepend=-1, append=-1))
-    middles = (edges[:-1] + edges[1:]) // 2
-    spread = np.linspace(0, len(shared) - 1, _MOST_CYCLES).round()
-    half = np.abs(shared - span / 2).argmin()
-    places = np.unique([*spread, *middles[:: -(-len(middles) // _MOST_CYCLES)], half]).astype(int)
+    places = _places(axes, shared, span)
     traced = {int(shared[at]): signals for at in places if (signals := trace(at))}
     if not traced:
         return None

@@ -202,7 +202,8 @@ def _stable_rows(record: AxisRecord, life: int | None, *, imported: bool) -> lis
     # Between long levels, a lone cycle is half of one and half of the next.
     typical = np.median([len(level) for level in levels for _ in level]) if imported else 0
     levels = [level for level in levels if len(level) > 1 or typical < 4]
-    rows = [int(level[-1]) for level in levels]
+    # An import's last cycle of a level may already lead into the next.
+    rows = [int(level[-2 if imported and len(level) > 3 else -1]) for level in levels]
     if rows and (life or len(rows) == 1):
         rows[-1] = record.nearest(record.number[levels[-1][[0, -1]]].mean(), levels[-1])
     return rows

@@ -255,6 +255,11 @@ def _add_remarks(result: Result, record: AxisRecord) -> None:
             f"{axis}: loops are estimated, by folding the readings of several cycles. Moduli, "
             "width and energy are interpolated between the folded cycles of each block."
         )
+    elif record.thinned:
+        result.notes.append(
+            f"{axis}: {len(record.traced)} loops of this long record are measured. Moduli, width "
+            "and energy are interpolated between those of each block."
+        )
     elif moved and not len(record.traced):
         needs = "" if record.modulus_source else " Plastic strain needs a modulus and the area."
         result.notes.append(f"{axis}: too few readings are stored to draw a loop.{needs}")

@@ -25,7 +25,7 @@ from lab.analysis.sources import (
     session_warnings,
     stress_table,
 )
-from lab.analysis.tracing import Tracer
+from lab.analysis.tracing import Tracer, readings_of
 from lab.channels import AXES, CHANNELS
 from lab.errors import InputError
 from lab.fatigue import materials
@@ -71,9 +71,10 @@ def _session_loading(session: Session, source: Source, cycle: int | None) -> _Lo
         )
     scales = {name: scale for name, scale in sections.items() if scale}
     scales |= {s: 1.0 for s in ("axial_strain", "shear_strain") if s in session.channels}
-    readings = {name: session.samples(name) for name in scales}
-    stored = Tracer(cycles, [readings[next(iter(scales))]]).stored
     distance = np.abs(cycles["number"] - (cycle or session.cycle_count / 2))
+    nearest = np.argsort(distance, kind="stable")[:9]
+    readings = {name: readings_of(session, name, cycles, nearest) for name in scales}
+    stored = Tracer(cycles, [readings[next(iter(scales))]]).stored
     for row in np.flatnonzero(stored)[np.argsort(distance[stored], kind="stable")][:5]:
         waves = _waves(cycles, int(row), readings, scales)
         if waves is not None:

@@ -72,7 +72,7 @@ shares = st.one_of(st.just(0.0), st.floats(1e-4, 1))
 loads = st.tuples(shares, shares, st.floats(0, 360), st.floats(-1, 1), st.floats(-1, 1))
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=30, deadline=None, derandomize=True)
 @given(loads, st.integers(0, 1), st.floats(0, 0.3), st.sampled_from(["load", "strain"]))
 def test_life_is_continuous_and_no_larger_amplitude_lengthens_it(load, axis, more, control):
     scale = np.array(

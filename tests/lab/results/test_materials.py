@@ -123,19 +123,26 @@ def test_constants_in_the_wrong_unit_are_refused():
             results.notch_results(kt=2.5, stress_amplitude=250, **({"material": "C45"} | wrong))
 
 
-@pytest.mark.parametrize(
-    ("block", "cycles"),
-    [
-        ('axial.amplitude = "1 MPa"\ntorsion = { amplitude = "220 MPa", frequency = "4 Hz" }', 4),
-        (
-            'history.axial.values = ["1 MPa", "1 MPa"]\nhistory.torsion.values = ["220 MPa", "-220 MPa"]',
-            1,
-        ),
-    ],
-)
+FAST_TWIST = """cycles = 9
+frequency = "1 Hz"
+axial.amplitude = "1 MPa"
+torsion = { amplitude = "220 MPa", frequency = "4 Hz" }"""
+HISTORY = 'frequency = "1 Hz"\nhistory.torsion = { scale = "220 MPa", values = [1, -1, 1, -1] }'
+RAMPS = """repeat = 5
+blocks = [
+    { ramp.torsion = "220 MPa", duration = "1 s" },
+    { ramp.torsion = "-220 MPa", duration = "1 s" },
+]"""
+
+
+@pytest.mark.parametrize(("block", "cycles"), [(FAST_TWIST, 4), (HISTORY, 1), (RAMPS, 1)])
 def test_a_plan_counts_the_cycles_of_a_path(tmp_path, block, cycles):
-    count = "" if "history" in block else "cycles = 9\n"
-    program = f'material = "C45"\n{BAR}[[blocks]]\n{count}frequency = "1 Hz"\n{block}'
-    (tmp_path / "p.toml").write_text(program)
+    (tmp_path / "p.toml").write_text(f'material = "C45"\n{BAR}[[blocks]]\n{block}')
     life = 0.5 * (220 * 320 / 190 / 1204) ** (-1 / 0.103) / cycles
     assert plan(load_program(tmp_path / "p.toml")).predicted_life.cycles == approx(life, rel=0.02)
+
+
+def test_burak_and_skibickis_lives():
+    lives = results.life_results(strain_amplitude=0.006, material="C45").data["life"]
+    found = [lives[name] for name in ("morrow", "morrow_mean", "swt", "lemaitre_incremental")]
+    assert found == approx([2634, 2635, 2252, 1368], rel=0.04)
