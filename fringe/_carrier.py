@@ -19,7 +19,7 @@ _MOST_MISFIT = 0.6  # rms, over the modulation
 
 
 @lru_cache(maxsize=4)
-def _spectrum_grid(rows: int, columns: int) -> tuple[Array, Array, Array, Array, Array]:
+def spectrum_grid(rows: int, columns: int) -> tuple[Array, Array, Array, Array, Array]:
     """A taper; frequencies along columns and rows; fringes in the frame; each bin's weight."""
     taper = np.outer(*(np.hanning(count + 2)[1:-1].astype(np.float32) for count in (rows, columns)))
     fx, fy = fft.rfftfreq(columns).astype(np.float32), fft.fftfreq(rows).astype(np.float32)[:, None]
@@ -37,7 +37,7 @@ def _spectrum_grid(rows: int, columns: int) -> tuple[Array, Array, Array, Array,
 def spectral_peak(image: Array, fewest: float = FEWEST_FRINGES) -> Array | None:
     """The main fringe frequency in cycles/px along columns and rows, of either sign."""
     rows, columns = image.shape
-    taper, fx, fy, fringes, weight = _spectrum_grid(rows, columns)
+    taper, fx, fy, fringes, weight = spectrum_grid(rows, columns)
     level = (image * taper).sum()
     power = np.abs(fft.rfft2((image - level) * taper)) ** 2
     floor = quantile(power[::3, ::3], 0.5) + (1e-6 * float(level)) ** 2
@@ -84,11 +84,11 @@ class Sideband:
     noise: float  # of the signal's real or imaginary part, as if white
 
 
-def _blur(values: Array, sigma: float, *, down: bool = True) -> Array:
+def blur(values: Array, sigma: float, *, down: bool = True) -> Array:
     """A Gaussian sum, with nothing beyond the frame; along the rows alone unless `down`."""
     if values.dtype.kind == "c":
         pairs = np.ascontiguousarray(values, np.complex64)[..., None].view(np.float32)
-        return _blur(pairs, sigma, down=down).view(np.complex64)[..., 0]
+        return blur(pairs, sigma, down=down).view(np.complex64)[..., 0]
     size = 2 * int(3 * sigma + 0.5) + 1
     return cv2.GaussianBlur(
         values, (size, size if down else 1), sigma, borderType=cv2.BORDER_CONSTANT
@@ -99,15 +99,15 @@ def _unit(signal: Array) -> Array:
     return signal / (np.abs(signal) + np.float32(1e-20))
 
 
-def _local_fit(image: Array, use: Array, wave: Array, sigma: float) -> tuple[Array, Array]:
+def local_fit(image: Array, use: Array, wave: Array, sigma: float) -> tuple[Array, Array]:
     """Background and signal that fit the pixels about each pixel, given a near-right `wave`.
 
     Unlike a filter in the spectrum, this needs no pixels beyond an edge or inside a hole.
     """
-    weight = _blur(use, sigma) + np.float32(1e-9)
-    mean, wave_mean = _blur(use * image, sigma) / weight, _blur(use * wave, sigma) / weight
-    product = _blur(use * image * wave, sigma) / weight - mean * wave_mean
-    square = _blur(use * wave * wave, sigma) / weight - wave_mean**2
+    weight = blur(use, sigma) + np.float32(1e-9)
+    mean, wave_mean = blur(use * image, sigma) / weight, blur(use * wave, sigma) / weight
+    product = blur(use * image * wave, sigma) / weight - mean * wave_mean
+    square = blur(use * wave * wave, sigma) / weight - wave_mean**2
     spread = 1 - np.abs(wave_mean) ** 2
     amplitude = 2 * (spread * product.conj() - square.conj() * product)
     del weight, product  # a frame may be large
@@ -115,31 +115,30 @@ def _local_fit(image: Array, use: Array, wave: Array, sigma: float) -> tuple[Arr
     return mean - (amplitude * wave_mean).real, amplitude * wave
 
 
-def _smoothed(signal: Array, sigma: float) -> Array:
+def smoothed(signal: Array, sigma: float) -> Array:
     """A unit wave with the signal's smooth phase, which keeps its slope up to an edge."""
     for axis in (1, 0):
         along = np.moveaxis(signal, axis, 1)
         pairs = np.pad(along[:, 1:] * along[:, :-1].conj(), ((0, 0), (1, 0)))
-        rise = np.cumsum(np.angle(_blur(pairs, 2 * sigma)), axis=1)
+        rise = np.cumsum(np.angle(blur(pairs, 2 * sigma)), axis=1)
         ramp = np.cos(rise) + 1j * np.sin(rise)
-        signal = np.moveaxis(_blur(along * ramp.conj(), sigma, down=False) * ramp, 1, axis)
+        signal = np.moveaxis(blur(along * ramp.conj(), sigma, down=False) * ramp, 1, axis)
     return _unit(signal)
 
 
 def _filtered(image: Array, use: Array, carrier: Array, sigma: float) -> Array:
     """A first estimate of the signal, poor near edges."""
-    lighting = _blur(use * image, 2 * sigma) / (_blur(use, 2 * sigma) + np.float32(1e-9))
+    lighting = blur(use * image, 2 * sigma) / (blur(use, 2 * sigma) + np.float32(1e-9))
     shape = [fft.next_fast_len(count + int(6 * sigma)) for count in image.shape]
     spectrum = fft.fft2((image - lighting) * use, shape) * passband(shape, carrier)
     return fft.ifft2(spectrum)[: image.shape[0], : image.shape[1]]
 
 
-def sideband(frame: Array, use: Array, toward: Array) -> Sideband | None:
+def sideband(image: Array, use: Array, toward: Array) -> Sideband | None:
     """The sideband whose phase rises `toward` (along columns, rows); None without a carrier."""
     if not use.any():
         return None
     weight = use.astype(np.float32)
-    image = np.where(use, frame, frame[use].mean()).astype(np.float32)
     peak = spectral_peak(image)
     if peak is None:
         return None
@@ -149,10 +148,10 @@ def sideband(frame: Array, use: Array, toward: Array) -> Sideband | None:
     signal = _filtered(image, weight, carrier, sigma)
     valid = use
     for refinement in range(_REFINEMENTS):
-        signal = _smoothed(signal * weight, sigma)
-        background, signal = _local_fit(image, weight, signal, sigma)
+        signal = smoothed(signal * weight, sigma)
+        background, signal = local_fit(image, weight, signal, sigma)
         if refinement == 0:
-            valid = use & _fringed(image - background - signal.real, np.abs(signal), weight, sigma)
+            valid = use & fringed(image - background - signal.real, np.abs(signal), weight, sigma)
             weight = valid.astype(np.float32)
     valid &= np.abs(signal) > 0
     if not valid.any():
@@ -161,9 +160,9 @@ def sideband(frame: Array, use: Array, toward: Array) -> Sideband | None:
     return Sideband(signal, background, valid, carrier, 1.4826 * np.sqrt(2) * quantile(left, 0.5))
 
 
-def _fringed(left: Array, modulation: Array, use: Array, sigma: float) -> Array:
+def fringed(left: Array, modulation: Array, use: Array, sigma: float) -> Array:
     """Where fringes, and not noise or the edge of a shadow, account for the frame."""
-    misfit = np.sqrt(_blur(use * left * left, sigma) / (_blur(use, sigma) + np.float32(1e-9)))
+    misfit = np.sqrt(blur(use * left * left, sigma) / (blur(use, sigma) + np.float32(1e-9)))
     modulation = modulation * use
     nearby = cv2.dilate(modulation, np.ones((2 * int(2 * sigma) + 1,) * 2, np.uint8))
     faintest = _FAINTEST * quantile(modulation[use > 0][::7], 0.97)

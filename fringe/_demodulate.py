@@ -4,7 +4,7 @@ import numpy as np
 
 from fringe._arrays import Array
 from fringe._compiled import RADIAN, compiled
-from fringe._frames import centred
+from fringe._frames import centred, quantile
 from fringe._stepping import (
     GAIN,
     OFFSET,
@@ -17,6 +17,7 @@ from fringe._stepping import (
 
 _NODES = np.cos(np.pi * (np.arange(5) + 0.5) / 5)  # Chebyshev points for the tilted weights
 _MOST_OVEREXPOSED = 1.25  # the crest of a fringe that may be restored, over full scale
+_BLACK = 0.04  # of the swing of the well-lit pixels, as the camera gave them
 _F = np.float32
 
 
@@ -64,7 +65,17 @@ def demodulate(
     )
     if clipped:
         _restore_clipped(stack, stepping, top, codes, modulation)
+    if not plain or stepping.terms[GAIN].any():
+        _clear_black(stack, modulation)
     return codes, modulation, clipped / codes.size
+
+
+def _clear_black(stack: Array, modulation: Array) -> None:
+    """Corrections that suit the lit pixels can make fringes out of black, which never changed."""
+    swing = np.ptp(stack, axis=0)
+    usual = quantile(np.nan_to_num(swing[::7, ::7]), 0.99)
+    least = _BLACK * usual
+    np.copyto(modulation, 0, where=swing <= (least if stack.dtype.kind == "f" else int(least)))
 
 
 @compiled

@@ -75,6 +75,29 @@ def exposure(contrast: float, noise: float, clipped: float) -> list[str]:
     return notes
 
 
+def aliased(share: float) -> str:
+    return (
+        f"{share:.2%} of the field is masked, since its fringes are too dense: about two pixels "
+        "each or less, which aliases them. The greatest strain lies there. Tilt the mirrors to "
+        "thin them, or magnify more."
+    )
+
+
+def slip_bands(count: int) -> str:
+    return (
+        f"{count} line(s) where the displacement steps by part of a fringe were taken for slip "
+        "bands, and count as strain. Mask any that is a crack."
+    )
+
+
+def closed_fringes() -> str:
+    return (
+        "the fringes are closed: they form rings or a saddle, and one frame cannot tell on which "
+        "side the phase rises. Tilt a mirror until they all run across the field, mask the rings, "
+        "or give three or more stepped frames."
+    )
+
+
 def speckle() -> str:
     return "The phase is too noisy to unwrap as it is, so it was filtered; fine detail is lost."
 

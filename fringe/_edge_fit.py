@@ -36,7 +36,7 @@ _SIGNIFICANT = 7.0  # F ratio of the cubic terms
 def fit_edges(
     cells: Cells, targets: Array, taper: Array, scale: float, nodes: Array, strains: Array
 ) -> Array:
-    """Fill `nodes` and `strains` (3, ...) for the cells whose flat indices are `targets`.
+    """Fill `nodes` and `strains` (3 or 4, ...) for the cells whose flat indices are `targets`.
 
     `scale` turns codes per pixel into strain. Returns the variances of du/dx, du/dy, dv/dx and
     dv/dy, (targets, 4), for a unit variance of each pixel.
@@ -72,7 +72,7 @@ def fit_edges(
         np.zeros((_ALONG_X, len(order) + 16)),
         np.zeros((_ROWS, _CUBIC + 1)),
         np.zeros((2, _CUBIC)),
-        nodes.reshape(3, -1),
+        nodes.reshape(len(nodes), -1),
         strains,
         variances,
     )
@@ -166,7 +166,7 @@ def _terms(lower: Array, row: int, rank: int, count: int) -> int:
 def _paint(strains: Array, i: int, j: int, c: Array, x: float, y: float) -> None:
     """Rows run down and y runs up, hence the signs."""
     xx, xy, yy = x * x, 2 * x * y, y * y
-    exx = eyy = gxy = 0.0
+    exx = eyy = u_along_y = v_along_x = 0.0
     for k in range(2):
         across = (
             c[k, 1] + 2 * c[k, 3] * x + c[k, 4] * y + 3 * c[k, 6] * xx + c[k, 7] * xy + c[k, 8] * yy
@@ -174,8 +174,13 @@ def _paint(strains: Array, i: int, j: int, c: Array, x: float, y: float) -> None
         down = (
             c[k, 2] + c[k, 4] * x + 2 * c[k, 5] * y + c[k, 7] * xx + c[k, 8] * xy + 3 * c[k, 9] * yy
         )
-        exx, eyy, gxy = (exx, -down, gxy + across) if k else (across, eyy, -down)
-    strains[0, i, j], strains[1, i, j], strains[2, i, j] = exx, eyy, gxy
+        if k:
+            v_along_x, eyy = across, -down
+        else:
+            exx, u_along_y = across, -down
+    strains[0, i, j], strains[1, i, j], strains[2, i, j] = exx, eyy, v_along_x + u_along_y
+    if len(strains) > 3:
+        strains[3, i, j] = v_along_x - u_along_y
 
 
 @compiled
@@ -216,6 +221,8 @@ def _fit(
                     total -= lower[b, a] * c[k, b]
                 c[k, a] = total / lower[a, a] if a < terms else 0.0
         nodes[0, cell], nodes[1, cell], nodes[2, cell] = c[0, 1], -c[1, 2], c[1, 1] - c[0, 2]
+        if len(nodes) > 3:
+            nodes[3, cell] = c[1, 1] + c[0, 2]
         top, left = (cell // width - margin) * side, (cell % width - margin) * side
         x0, y0 = left + np.float64(values[CENTRE_X, cell]), top + np.float64(values[CENTRE_Y, cell])
         for i in range(top, min(top + side, height)):

@@ -93,29 +93,6 @@ def riddled(valid: Array) -> bool:
     return broken > lit.sum() / _RUN and (lit == run).sum() < 0.4 * (lit > 0.6 * run).sum()
 
 
-def local_variance(codes: Array, valid: Array, side: int) -> Array:
-    """The phase's variance in rad² about each pixel, from a difference blind to smooth fields."""
-    rough = np.diff(np.diff(codes, 2, axis=0), 2, axis=1).astype(np.float32) / (6 * RADIAN)
-    whole = cv2.erode(valid.view(np.uint8), np.ones((3, 3), np.uint8))[1:-1, 1:-1]
-    whole = whole.astype(np.float32)
-    power, count = (cv2.blur(values, (side, side)) for values in (rough * rough * whole, whole))
-    overall = float(power.sum() / (count.sum() + 1e-9))
-    prior = 0.5 / side**2  # where no difference is at hand, the mean over the field serves
-    return np.pad(np.abs(power + prior * overall) / (count + prior), 1, "edge")
-
-
-def ripple_variance(codes: Array, error: float, window: float, axis: int) -> Array:
-    """Of the slope in rad/px along x (0) or y (1), from a ripple of `error` rad at twice the
-    fringes' frequency. Errors in the steps leave such a ripple."""
-    twice = codes * np.float32(2 / RADIAN)
-    sigma = window / np.sqrt(20)  # the spread of a plane fit's weights
-    slopes = [
-        np.gradient(cv2.GaussianBlur(wave(twice), (0, 0), sigma), axis=1 - axis)
-        for wave in (np.cos, np.sin)
-    ]
-    return (slopes[0] ** 2 + slopes[1] ** 2) * np.float32(error**2 / 2)
-
-
 def despeckle(signal: Array) -> tuple[Array, Array, float]:
     """Keep what stands above the noise in the spectrum of each patch: a windowed Fourier filter.
 

@@ -8,17 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fringe import _diagnosis as diagnosis
+from fringe._aliasing import aliased_pixels
 from fringe._arrays import Array, as_pair
 from fringe._bridges import bridge_gaps
 from fringe._compiled import RADIAN
 from fringe._cracks import cut_gaps, mask_jumps
 from fringe._demodulate import to_codes
-from fringe._frames import SMALLEST, as_mask, size_text
+from fringe._frames import SMALLEST, as_mask, as_stack, size_text
 from fringe._noise import phase_noise
 from fringe._rims import trim_rims
+from fringe._scratches import heal_scratches
+from fringe._slip import restore_slip_bands
 from fringe._unwrap import unwrap_codes
 from fringe.errors import FringeError
-from fringe.phase import Degrees, Steps, WrappedPhase, analyse_set
+from fringe.phase import Degrees, Steps, WrappedPhase, analyse_grid, analyse_set
 
 Frames = ArrayLike | WrappedPhase
 
@@ -37,19 +40,64 @@ class Path:
     ripples: list[tuple[Array, float]]  # for sets with estimated steps: codes, and error in rad
 
 
-def _phases(
+@dataclass(frozen=True)
+class Surface:
+    """The paths, and the pixels that all of them cover."""
+
+    paths: dict[str, Path]
+    solid: Array  # where the phase is continuous
+    healed: Array  # flat indices of solid pixels that were not measured, as in a scratch
+    blurred: Array  # and of those in a blurred rim
+    notes: list[str]
+    slipped: bool  # whether it has slip bands
+
+
+def _from_grid(
+    given: Mapping[str, Frames | None],
+    prefix: str,
+    mask: ArrayLike | None,
+    towards: dict[str, Array],
+) -> dict[str, WrappedPhase]:
+    """Each path that is a frame of a crossed grid; and the other path too, if it was left out."""
+    found: dict[str, WrappedPhase] = {}
+    names = [prefix + path for path in "uv"]
+    for name in names:
+        frames = given.get(name)
+        if frames is None or isinstance(frames, WrappedPhase) or name in found:
+            continue
+        if grid := analyse_grid(frames, name, mask, (towards["u"], towards["v"])):
+            for other, phase in zip(names, grid, strict=True):
+                if given.get(other) is None or np.array_equal(given[other], frames):  # type: ignore[arg-type]
+                    found[other] = phase
+    return found
+
+
+def set_phases(
     given: Mapping[str, Frames | None],
     steps: Steps,
     nominal: Degrees | None,
     mask: ArrayLike | None,
     carriers: Mapping[str, ArrayLike | None],
 ) -> dict[str, WrappedPhase]:
+    """The wrapped phases of those among u, v, ref_u and ref_v that are given."""
     found: dict[str, WrappedPhase] = {}
+    given = {
+        name: frames if isinstance(frames, WrappedPhase) else as_stack(frames, name)
+        for name, frames in given.items()
+        if frames is not None
+    }
+    towards = {}
     for path, tension in _TENSION.items():
+        carrier = carriers.get(path)
+        towards[path] = as_pair(f"carrier_{path}", tension if carrier is None else carrier) * (
+            1,
+            -1,
+        )
+    for prefix in ("", "ref_"):
+        given |= _from_grid(given, prefix, mask, towards)
+    for path, toward in towards.items():
         if given.get(path) is None and given.get(f"ref_{path}") is not None:
             raise FringeError(f"ref_{path} is given without {path}; give the loaded frames too.")
-        carrier = carriers.get(path)
-        toward = as_pair(f"carrier_{path}", tension if carrier is None else carrier) * (1, -1)
         for name in (f"ref_{path}", path):
             if (frames := given.get(name)) is None:
                 continue
@@ -79,18 +127,13 @@ def _mean_rise(found: WrappedPhase) -> Array:
     return np.array([step.mean() for step in steps])
 
 
-def _difference(
-    loaded: WrappedPhase, reference: WrappedPhase | None, lit: Array, valid: Array
-) -> Array:
-    """Subtract the reference, and clear `valid` where the difference jumps."""
-    codes, modulation, noise = loaded._codes, loaded.modulation, loaded._noise
-    if reference is not None:
-        codes = codes - reference._codes
-        ratio = np.float32((noise + 1e-6) / (reference._noise + 1e-6))
-        modulation = np.minimum(modulation, reference.modulation * ratio)
-        noise *= np.sqrt(2)
-    mask_jumps(codes, modulation, noise, lit, valid)
-    return codes
+def _difference(loaded: WrappedPhase, reference: WrappedPhase | None) -> tuple[Array, Array, float]:
+    """The codes less the reference's, a modulation, and the noise in rad times that."""
+    if reference is None:
+        return loaded._codes.copy(), loaded.modulation, loaded._noise
+    ratio = np.float32((loaded._noise + 1e-6) / (reference._noise + 1e-6))
+    modulation = np.minimum(loaded.modulation, reference.modulation * ratio)
+    return loaded._codes - reference._codes, modulation, loaded._noise * np.sqrt(2)
 
 
 def _without_slivers(valid: Array) -> Array:
@@ -99,34 +142,54 @@ def _without_slivers(valid: Array) -> Array:
     return cv2.morphologyEx(valid.view(np.uint8), cv2.MORPH_OPEN, square).view(bool)
 
 
-def continuous_paths(
-    given: Mapping[str, Frames | None],
-    steps: Steps,
-    nominal: Degrees | None,
-    mask: ArrayLike | None,
-    carriers: Mapping[str, ArrayLike | None],
-) -> tuple[dict[str, Path], Array, Array, list[str]]:
-    """The paths among u, v, ref_u and ref_v, the pixels valid in all of them, the flat indices of
-    those that lie in a blurred rim, and warnings."""
-    sets = _phases(given, steps, nominal, mask, carriers)
+def _sound_pixels(
+    differences: Mapping[str, tuple[Array, Array, float]], lit: Array, notes: list[str]
+) -> tuple[Array, Array, int]:
+    """The lit pixels that are neither aliased nor on a crack, those that no fit may cross, and
+    the number of slip bands."""
+    barred = np.zeros_like(lit)
+    for name, (codes, _, _) in differences.items():
+        if (aliased := aliased_pixels(codes, lit)) is not None:
+            barred |= aliased
+            lit &= ~aliased
+            notes.append(f"{name}: {diagnosis.aliased(float(aliased.mean()))}")
+    valid = lit.copy()
+    for difference in differences.values():
+        mask_jumps(*difference, lit, valid)
+    unbridged = valid.copy()
+    bridge_gaps(lit ^ valid, valid)
+    bands = restore_slip_bands([each[:2] for each in differences.values()], lit, valid)
+    if bands:
+        notes.append(diagnosis.slip_bands(bands))
+    barred |= unbridged > valid
+    return _without_slivers(valid), barred, bands
+
+
+def continuous_surface(sets: Mapping[str, WrappedPhase], mask: ArrayLike | None) -> Surface:
+    """Each path's phase less its reference's, unwrapped, from sets that lie on the same pixels."""
     notes = [f"{name}: {note}" for name, each in sets.items() for note in each.warnings]
     first, *others = (each.valid for each in sets.values())
     lit = first.copy()
-    if (use := as_mask(mask, lit.shape)) is not None:
-        others.append(use)
-    for other in others:
+    masks = [as_mask(mask, lit.shape), *(each._mask for each in sets.values())]
+    masks = list({id(each): each for each in masks if each is not None}.values())
+    for other in others + masks:
         lit &= other
     unfiltered = [each.modulation for each in sets.values() if each._filtered_noise is None]
     blurred = trim_rims(unfiltered, lit)
-    valid = lit.copy()
     # V first: it shows the opening of a crack across the load, which U may not show at all.
-    codes = {
-        name: _difference(sets[name], sets.get(f"ref_{name}"), lit, valid)
-        for name in "vu"
-        if name in sets
+    differences = {
+        name: _difference(sets[name], sets.get(f"ref_{name}")) for name in "vu" if name in sets
     }
-    bridge_gaps(lit ^ valid, valid)
-    valid = _without_slivers(valid)
+    codes = {name: each[0] for name, each in differences.items()}
+    valid, barred, bands = _sound_pixels(differences, lit, notes)
+    for each in masks:
+        barred |= ~each
+    blurred = blurred[valid.take(blurred)]
+    valid.put(blurred, False)
+    healed = heal_scratches(list(codes.values()), valid, barred)
+    valid.put(blurred, True)
+    healed, blurred = healed[~valid.take(healed)], np.setdiff1d(blurred, healed)
+    valid.put(healed, True)
     for each in codes.values():
         cut_gaps(each, valid)
     paths = {}
@@ -143,7 +206,7 @@ def continuous_paths(
         paths[name] = Path(
             unwrap_codes(codes[name], valid), both[0].steps_deg, single, filtered, ripples
         )
-    return paths, valid, blurred[valid.take(blurred)], notes
+    return Surface(paths, valid, healed, blurred[valid.take(blurred)], notes, bands > 0)
 
 
 def unwrap_phase(phase: ArrayLike, *, mask: ArrayLike | None = None) -> Array:

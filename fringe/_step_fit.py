@@ -298,4 +298,4 @@ def fit_steps(draw: Draw, nominal: Array | None) -> Stepping | None:
         degree = _FINE_LIGHTING_DEGREE if fit.sparse and not faults else _LIGHTING_DEGREE
         misfit = _Misfit(_Pixels(draw(4 * _ENOUGH_PIXELS), degree), stepping)
         stepping, _, error = _update(misfit, stepping.terms[STEP], faults)
-    return _signed(replace(stepping, error=error), nominal)
+    return _signed(replace(stepping.rising(), error=error), nominal)

@@ -1,6 +1,6 @@
 """How a set of frames was exposed, and the least-squares phase that follows from it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -69,6 +69,13 @@ class Stepping:
         level = self.scale.level(grey)
         first, second, third, fourth = self.response @ self.scale.bends
         return grey + level * (first + level * (second + level * (third + level * fourth)))
+
+    def rising(self) -> "Stepping":
+        """With no more of the response than leaves it rising: no camera darkens in more light."""
+        levels = np.linspace(-1, 1, 41)
+        grey = np.maximum(self.scale.middle + self.scale.half * levels, 0) ** 2
+        added = np.diff(self.linear(grey) - grey) / (np.diff(grey) + 1e-30)
+        return replace(self, response=self.response / max(1.0, -float(added.min())))
 
     def level_of_linear(self, linear: Array) -> Array:
         """The level that the camera gives for a linear grey level."""

@@ -60,7 +60,7 @@ def _taper(window: float, side: int) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _axis(pixels: int, side: int, window: float) -> _Axis:
+def _axis(pixels: int, side: int, window: float, curved: bool) -> _Axis:
     starts = np.arange(0, pixels, side)
     sizes = np.minimum(side, pixels - starts)
     centres, count = starts + (sizes - 1) / 2, len(starts)
@@ -72,7 +72,7 @@ def _axis(pixels: int, side: int, window: float) -> _Axis:
     def weights(cell: int, cells: Array, derivative: int) -> Array:
         near = np.abs(cells - cell) <= reach
         root = np.sqrt(taper[cells[near] - cell + reach] * sizes[cells[near]])
-        terms = 3 if derivative and near.sum() > 3 else 2
+        terms = 3 if curved and derivative and near.sum() > 3 else 2
         design = np.vander(centres[cells[near]] - centres[cell], terms, increasing=True)
         row = np.zeros(len(cells))
         row[near] = np.linalg.pinv(design * root[:, None])[derivative] * root
@@ -141,9 +141,11 @@ def _sharpen(
 
 @dataclass(frozen=True)
 class Strains:
-    values: Array  # (3, rows, columns), in the order of SLOPES
+    values: Array  # (3 or 4, rows, columns): in the order of SLOPES, then dv/dx - du/dy
     valid: Array
-    _side: int
+    side: int  # of a cell, in px
+    means: dict[str, Array]  # each path's codes over each cell
+    full: Array  # the cells with every pixel valid
     _x: _Axis
     _y: _Axis
     _cubic_variance: float
@@ -153,46 +155,58 @@ class Strains:
     _empty: Array  # cells with no body
 
     def slope_variance(self, strain: str, path: str, axis: int) -> Array:
-        """Of one of a strain's slopes per pixel, for a unit variance of each pixel."""
+        """Of one of a strain's slopes per px, on each cell, for unit variance of each pixel."""
         y, x = (self._y.slope, self._x.mean) if axis else (self._y.mean, self._x.slope)
         variance = np.outer(y.variance, x.variance)
         if strain in self._cubic_shares:
             variance += self._cubic_variance * self._cubic_shares[strain]
         variance[self._at_edges] = self._edge_variances[:, 2 * "uv".index(path) + axis]
         variance[self._empty] = cv2.dilate(variance, np.ones((5, 5), np.uint8))[self._empty]
-        rows, columns = (np.arange(count) // self._side for count in self.valid.shape)
-        return variance[:, columns][rows]
+        return variance
 
 
 def fit_strains(
-    u: Array, v: Array, valid: Array, blurred: Array, window: float, scale: float
+    u: Array,
+    v: Array,
+    valid: Array,
+    blurred: Array,
+    window: float,
+    scale: float,
+    *,
+    turn: bool,
+    smooth: bool,
 ) -> Strains:
     """Slopes of the unwrapped codes over `window` px, times `scale`, with y up.
 
-    The valid pixels whose flat indices are `blurred` take the strain of a fit beside them.
+    The valid pixels whose flat indices are `blurred` take the strain of a fit beside them. With
+    `turn`, the slopes that give the rotation are worked out too. Unless the field is `smooth`,
+    every fit clear of a gap is a plane: a curve would overshoot at a slip band.
     """
     rows, columns = valid.shape
     side = _cell_side(min(window, rows, columns))
     taper = _taper(window, side)
-    x, y = _axis(columns, side, window), _axis(rows, side, window)
+    x, y = _axis(columns, side, window, smooth), _axis(rows, side, window, smooth)
     cells = gather_cells(u, v, valid, blurred, side, len(taper) // 2)
 
-    padded_nodes = np.empty((3, *cells.state.shape), np.float32)
+    padded_nodes = np.empty((3 + turn, *cells.state.shape), np.float32)
     nodes = cells.inner(padded_nodes)
     mean_u, mean_v = cells.inner(cells.values[MEAN_U]), cells.inner(cells.values[MEAN_V])
     nodes[0] = y.mean.down(x.slope.across(mean_u) * scale)
     nodes[1] = x.mean.across(y.slope.down(mean_v) * -scale)
-    nodes[2] = (y.mean.down(x.slope.across(mean_v)) - x.mean.across(y.slope.down(mean_u))) * scale
+    v_along_x = y.mean.down(x.slope.across(mean_v) * scale)
+    u_along_y = x.mean.across(y.slope.down(mean_u) * -scale)
+    nodes[2] = v_along_x + u_along_y
+    nodes[3:] = v_along_x - u_along_y
+    means = {"u": mean_u, "v": mean_v}
 
     state = cells.inner(cells.state)
     near = cv2.dilate((state != FULL).view(np.uint8), np.ones((len(taper),) * 2, np.uint8))
     shares = {}
-    if terms := _cubic_terms(window, side):
+    if terms := _cubic_terms(window, side) if smooth else []:
         clear = np.zeros(near.shape, bool)
         within = np.s_[cells.margin : -cells.margin - 1, cells.margin : -cells.margin - 1]
         clear[within] = near[within] == 0
-        means = {"u": mean_u, "v": mean_v}
-        for (name, slopes), strain in zip(SLOPES.items(), nodes, strict=True):
+        for (name, slopes), strain in zip(SLOPES.items(), nodes[:3], strict=True):
             signed = [(means[path], axis, -scale if axis else scale) for path, axis in slopes]
             shares[name] = _sharpen(strain, signed, terms, clear)
     cubic_variance = (
@@ -201,7 +215,7 @@ def fit_strains(
 
     row, column = np.divmod(np.flatnonzero(near.view(bool) & (state != EMPTY)), state.shape[1])
     targets = (row + cells.margin) * cells.state.shape[1] + column + cells.margin
-    strains = np.empty((3, rows, columns), np.float32)
+    strains = np.empty((3 + turn, rows, columns), np.float32)
     variances = fit_edges(cells, targets, taper, scale, padded_nodes, strains)
 
     margin = np.uint32(cells.margin)
@@ -223,6 +237,8 @@ def fit_strains(
         strains,
         parts.view(bool),
         side,
+        means,
+        state == FULL,
         x,
         y,
         cubic_variance,

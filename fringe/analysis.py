@@ -1,24 +1,28 @@
 """Frames of the U and V paths to maps of displacement and strain."""
 
-from collections.abc import Callable
 from functools import partial
 
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringe._arrays import Array, as_pair, label_regions
+from fringe._arrays import Array, as_pair, label_regions, regions_by_size
 from fringe._compiled import FRINGE, RADIAN
 from fringe._demodulate import to_codes
 from fringe._frames import positive
-from fringe._noise import local_variance, ripple_variance
-from fringe._paths import Frames, Path, continuous_paths
-from fringe._strain import SLOPES, Strains, fit_strains
+from fringe._measures import to_measure
+from fringe._paths import Frames, Path, continuous_surface, set_phases
+from fringe._registration import Registration, check_instrument
+from fringe._strain import SLOPES, fit_strains
+from fringe._uncertainty import Uncertainty
 from fringe.errors import FringeError
-from fringe.maps import Maps
+from fringe.instrument import Instrument
+from fringe.maps import Maps, Source
 from fringe.phase import Degrees, Steps
+from fringe.quantities import known_measure
 
 _SMALLEST_WINDOW = 3  # px
+_UP = np.array([1, -1])  # from along columns and rows to along x and y, or back
 
 
 def strain_maps(
@@ -38,6 +42,9 @@ def strain_maps(
     carrier_u: ArrayLike | None = None,
     carrier_v: ArrayLike | None = None,
     simulated: bool = False,
+    instrument: Instrument | None = None,
+    measure: str = "spatial",
+    register: bool = True,
 ) -> Maps:
     """Displacement and strain from the frames (frames, rows, columns) of the U and V paths.
 
@@ -48,9 +55,15 @@ def strain_maps(
     and y that the mirrors have added since the reference; they are taken out again.
 
     A set of one frame needs carrier fringes. Their phase is taken to rise along +x for U and +y
-    for V, unless `carrier_u` or `carrier_v` gives another direction (x, y).
+    for V, unless `carrier_u` or `carrier_v` gives another direction (x, y). One frame of a
+    crossed grid, as `u` or `v`, gives both.
 
-    Read `warnings` on the result: they name what in the frames should be doubted.
+    The specimen's motion since the reference is found and followed, unless `register` is false:
+    the maps then lie on the reference's pixels. `instrument` is a calibration from
+    `calibrate_instrument`. `measure` is "spatial", the slope of displacement over the loaded
+    specimen; or "engineering" or "true", which are free of false strain from rigid rotation.
+
+    Returns `Maps`. Read their `warnings`: they name what in the frames should be doubted.
     """
     pixel_size, window = positive("pixel_size", pixel_size, "mm"), positive("window", window, "mm")
     per_code = 1 / (2 * positive("grating", grating, "lines/mm") * FRINGE)  # mm
@@ -58,40 +71,71 @@ def strain_maps(
         name: as_pair(f"tilt_{name}", tilt) * pixel_size * FRINGE
         for name, tilt in (("u", tilt_u), ("v", tilt_v))
     }
+    measure = known_measure(measure)
     given = {"u": u, "v": v, "ref_u": ref_u, "ref_v": ref_v}
-    paths, valid, blurred, notes = continuous_paths(
-        given, steps, nominal_steps, mask, {"u": carrier_u, "v": carrier_v}
-    )
+    sets = set_phases(given, steps, nominal_steps, mask, {"u": carrier_u, "v": carrier_v})
+    shape = next(iter(sets.values())).valid.shape
+    pixels, per_slope = _window_in_pixels(window, pixel_size, shape), per_code / pixel_size
+    if instrument is not None:
+        check_instrument(instrument, shape, pixel_size)
+
+    by_rows = {name: tilt * _UP for name, tilt in tilts.items()}
+    registration = Registration(sets, instrument, by_rows, per_slope, wanted=register)
+    surface = continuous_surface(registration.sets(), mask)
+    wholes = {name: path.whole for name, path in surface.paths.items()}
+    even = registration.follow(wholes, surface.solid)
+    if even is not None:
+        surface = continuous_surface(registration.sets(surface.solid), mask)
+    paths, notes = surface.paths, surface.notes + registration.notes
     for name, path in paths.items():
-        if path.single and given[f"ref_{name}"] is None and not tilts[name].any():
+        if path.single and f"ref_{name}" not in sets and not tilts[name].any():
             notes.append(f"{name}: With one frame and no reference, the carrier counts as strain.")
 
-    pixels = _window_in_pixels(window, pixel_size, valid.shape)
-    wholes = [path.whole for path in paths.values()]
-    per_slope = per_code / pixel_size
-    strains = fit_strains(wholes[0], wholes[-1], valid, blurred, pixels, per_slope)
-    valid = strains.valid
+    motion = registration.motion
+    stretch = motion.terms[:, :2] if motion and registration.moved else np.zeros((2, 2))
+    converting = registration.moved or measure != "spatial"
+    # With one path, it stands in for the other, so that the first two slopes are its own.
+    first, last = min(paths), max(paths)
+    strains = fit_strains(
+        paths[first].whole,
+        paths[last].whole,
+        surface.solid,
+        surface.blurred,
+        pixels,
+        per_slope,
+        turn=converting and len(paths) > 1,
+        smooth=not surface.slipped,
+    )
+    solid, valid, slopes = strains.valid, strains.valid.copy(), strains.values
+    valid.put(surface.healed, False)
     if not valid.any():
         raise FringeError(
             "No part of the field has fringes in every set of frames over a whole window. Check "
             "the mask, the window and that the frames show the same specimen."
         )
+    (ux, uy), (vx, vy) = tilts[first] * per_slope, tilts[last] * per_slope
+    for values, added in zip(slopes, (ux, vy, vx + uy, vx - uy), strict=False):
+        values.put(surface.healed, np.nan)
+        if added:
+            values -= np.float32(added)
+    if converting:
+        stretch = (stretch if even is None else stretch - even) * np.outer(_UP, _UP)
+        to_measure(slopes, "".join(paths), measure, stretch, even is not None)
 
-    fields: dict[str, Array | Callable[[], Array]] = {}
+    floor = instrument._floor_slopes(pixels) if instrument else {}
+    doubts = Uncertainty(
+        paths, strains, valid, pixels, per_slope * RADIAN, floor, registration.doubt
+    )
+    fields: dict[str, Source] = {"zero_groups": partial(_zero_groups, solid, valid)}
     for name, path in paths.items():
-        fields[name] = partial(_displacement, path, tilts[name], valid, per_code)
+        fields[name] = partial(_displacement, path, tilts[name], solid, valid, per_code)
         fields[f"phase_{name}"] = partial(_wrapped, path, tilts[name], valid)
-    for (name, slopes), values in zip(SLOPES.items(), strains.values, strict=True):
-        if all(source in paths for source, _ in slopes):
-            if added := sum(tilts[source][axis] for source, axis in slopes):
-                values -= np.float32(added * per_slope)
-            fields[name] = values
-            fields[f"{name}_uncertainty"] = partial(
-                _uncertainty, name, paths, strains, pixels, per_slope
-            )
+    for (name, sources), values in zip(SLOPES.items(), slopes, strict=False):
+        if all(source in paths for source, _ in sources):
+            fields[name], fields[f"{name}_uncertainty"] = values, partial(doubts.of, name)
     return Maps(
-        np.arange(valid.shape[1]) * pixel_size,
-        np.arange(valid.shape[0] - 1, -1, -1) * pixel_size,
+        np.arange(shape[1]) * pixel_size,
+        np.arange(shape[0] - 1, -1, -1) * pixel_size,
         valid,
         fields,
         window=window,
@@ -100,6 +144,9 @@ def strain_maps(
         steps_v=paths["v"].steps_deg if "v" in paths else (),
         warnings=notes,
         simulated=simulated,
+        measure=measure,
+        motion=motion.shift * _UP * pixel_size if motion else (np.nan, np.nan),
+        grid="reference" if motion else "loaded",
     )
 
 
@@ -119,42 +166,37 @@ def _mirrors(tilt: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
     return tilt[0] * np.arange(shape[1]), tilt[1] * np.arange(shape[0])[::-1, None]
 
 
+def _masked(values: Array, valid: Array) -> Array:
+    np.copyto(values, np.nan, where=~valid)
+    return values
+
+
 def _wrapped(path: Path, tilt: Array, valid: Array) -> Array:
     along_x, along_y = (to_codes(part / RADIAN) for part in _mirrors(tilt, valid.shape))
     codes = path.whole.astype(np.int16) - along_x - along_y
-    return np.where(valid, codes * np.float32(1 / RADIAN), np.nan)
+    return _masked(codes * np.float32(1 / RADIAN), valid)
 
 
-def _displacement(path: Path, tilt: Array, valid: Array, per_code: float) -> Array:
-    """In mm, about zero on each island. A quadratic over 5 x 5 pixels halves the noise."""
-    along_x, along_y = _mirrors(tilt, valid.shape)
-    codes = path.whole - along_x
-    codes -= along_y
-    count, islands = label_regions(valid)
-    flat = islands.ravel()
-    means = np.bincount(flat, codes.ravel(), count) / np.maximum(np.bincount(flat), 1)
-    codes -= (np.rint(means / FRINGE) * FRINGE)[islands]
-    codes = codes.astype(np.float32)
+def _zero_groups(solid: Array, valid: Array) -> Array:
+    return regions_by_size(solid) * valid
+
+
+def _displacement(path: Path, tilt: Array, solid: Array, valid: Array, per_code: float) -> Array:
+    """In mm, about zero on each piece of metal. A quadratic over 5 x 5 pixels halves the noise."""
+    along_x, along_y = (np.rint(part).astype(np.int32) for part in _mirrors(tilt, valid.shape))
+    whole = path.whole - along_x
+    whole -= along_y
+    count, pieces = label_regions(solid)
+    if count <= 2:
+        whole -= round(cv2.mean(whole, solid.view(np.uint8))[0] / FRINGE) * FRINGE
+    else:
+        flat = pieces.ravel()
+        means = np.bincount(flat, whole.ravel(), count) / np.maximum(np.bincount(flat), 1)
+        whole -= (np.rint(means / FRINGE).astype(np.int32) * FRINGE).take(pieces)
+    values = whole.astype(np.float32)
+    values *= np.float32(per_code)
     square = np.arange(-2, 3) ** 2
     quadratic = (27 - 5 * (square + square[:, None])) / 175
-    surrounded = cv2.erode(valid.view(np.uint8), np.ones((5, 5), np.uint8), borderValue=(0,))
-    codes = np.where(surrounded, cv2.filter2D(codes, -1, quadratic), codes)
-    return np.where(valid, codes * np.float32(per_code), np.nan)
-
-
-def _uncertainty(
-    name: str, paths: dict[str, Path], strains: Strains, window: float, per_slope: float
-) -> Array:
-    total = np.zeros(strains.valid.shape, np.float32)
-    for source, axis in SLOPES[name]:
-        path = paths[source]
-        if path.filtered:
-            variance = sum((noise / (strength + 1e-9)) ** 2 for noise, strength in path.filtered)
-        else:
-            variance = local_variance(
-                path.whole.astype(np.int16), strains.valid, max(9, round(window)) | 1
-            )
-        total += variance * strains.slope_variance(name, source, axis)
-        for codes, error in path.ripples:
-            total += ripple_variance(codes, error, window, axis)
-    return np.where(strains.valid, np.sqrt(total) * np.float32(per_slope * RADIAN), np.nan)
+    surrounded = cv2.erode(solid.view(np.uint8), np.ones((5, 5), np.uint8), borderValue=(0,))
+    np.copyto(values, cv2.filter2D(values, -1, quadratic), where=surrounded.view(bool))
+    return _masked(values, valid)

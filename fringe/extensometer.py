@@ -1,5 +1,6 @@
 """Strain on one gauge segment from each single frame, while the specimen moves."""
 
+import math
 from collections.abc import Callable
 
 import cv2
@@ -11,6 +12,7 @@ from fringe._arrays import Array, as_pair
 from fringe._carrier import facing, passband, spectral_peak
 from fringe._frames import positive, quantile, size_text
 from fringe.errors import FringeError
+from fringe.quantities import known_measure
 
 _SHORTEST = 16  # px
 _NARROWEST, _WIDEST = 9, 33  # px
@@ -31,7 +33,8 @@ class Extensometer:
     y reads V and gives eyy. The frames need carrier fringes, at least three on the segment, and
     more than compression will take away. Their phase is taken to rise along +x or +y, so that
     tension adds fringes, unless `carrier` gives another direction (x, y). `width` is that of the
-    strip read about the segment, in mm; it is held between 9 and 33 pixels.
+    strip read about the segment, in mm; it is held between 9 and 33 pixels. `measure` is as
+    for `strain_maps`; "engineering" is what a clip gauge reads.
 
     A carrier that rises mostly across the segment cannot be cancelled by compression, only by
     shear or rotation. One frame cannot tell what lies beyond that from its mirror image, so once
@@ -48,7 +51,9 @@ class Extensometer:
         reference: ArrayLike,
         carrier: ArrayLike | None = None,
         width: float = 0.1,
+        measure: str = "spatial",
     ) -> None:
+        self.measure = known_measure(measure)
         pixel_size = positive("pixel_size", pixel_size, "mm")
         self._shape = np.shape(reference)
         if len(self._shape) != 2:
@@ -116,7 +121,10 @@ class Extensometer:
                 f"{size_text(self._shape)}; take a new reference after changing the camera."
             )
         found = self._read(frame, self._signed)
-        return np.nan if found is None else float((found[0] - self._zero) * self._per_radian)
+        spatial = np.nan if found is None else float((found[0] - self._zero) * self._per_radian)
+        if self.measure == "spatial":
+            return spatial
+        return spatial / (1 - spatial) if self.measure == "engineering" else -math.log1p(-spatial)
 
     def _signed(self, peak: Array) -> Array | None:
         """Of a carrier and its mirror image, the one that the reference's has become, if known."""

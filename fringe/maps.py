@@ -13,7 +13,7 @@ from fringe import map_files
 from fringe._arrays import Array, Point, as_axis, as_pair, on_grid, regions_by_size
 from fringe._gauge import GaugeReading, foot_at, reading
 from fringe.errors import FringeError
-from fringe.quantities import MEASURES, QUANTITIES
+from fringe.quantities import QUANTITIES, known_measure
 
 __all__ = ["Array", "Maps", "load_maps"]
 
@@ -84,8 +84,6 @@ class Maps:
         motion: ArrayLike = (np.nan, np.nan),
         grid: str = "loaded",
     ) -> None:
-        if str(measure) not in MEASURES:
-            raise FringeError(f"measure is {measure!r}; choose from {', '.join(MEASURES)}.")
         self.x, self.y, self.valid = x, y, valid
         self._sources = dict(fields)
         self.pixel_size = float(abs(x[-1] - x[0]) / (len(x) - 1))
@@ -93,7 +91,7 @@ class Maps:
         self.steps_u, self.steps_v = np.asarray(steps_u, float), np.asarray(steps_v, float)
         self.warnings = list(warnings)
         self.simulated = bool(simulated)
-        self.measure, self.grid = str(measure), str(grid)
+        self.measure, self.grid = known_measure(measure), str(grid)
         self.motion = tuple(np.asarray(motion, float).tolist())
 
     def __repr__(self) -> str:
@@ -300,6 +298,14 @@ class Maps:
         settings = {name: getattr(self, name) for name in _SETTINGS}
         return Maps(self.x, self.y, valid, fields, warnings=self.warnings, **settings)
 
+    def _scaled(self, factors: Mapping[str, float]) -> "Maps":
+        maps = self._with()
+        for name, factor in factors.items():
+            if name in self._sources:
+                vars(maps).pop(name, None)
+                maps._sources[name] = partial(_times, self, name, factor)
+        return maps
+
     def _displacements(self) -> dict[str, Array]:
         return {name: self.field(name) for name in "uv" if np.isfinite(self.field(name)).any()}
 
@@ -384,6 +390,10 @@ def stored_quantities(quantities: Iterable[str]) -> list[str]:
     if names & set(_DERIVED):
         names |= set(_STRAINS)
     return [name for name in QUANTITIES if name in names]
+
+
+def _times(maps: Maps, name: str, factor: float) -> Array:
+    return maps.field(name) * factor
 
 
 def _within(maps: Maps, name: str, valid: Array, outside: float) -> Array:

@@ -2,16 +2,16 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fringe import _diagnosis as diagnosis
-from fringe._arrays import Array
+from fringe._arrays import Array, as_pair
 from fringe._compiled import RADIAN
 from fringe._demodulate import demodulate, to_codes
 from fringe._frames import Sample, as_mask, as_stack, full_scale, quantile, sample_pixels
@@ -19,6 +19,9 @@ from fringe._noise import despeckle, lit_pixels, phase_noise, riddled
 from fringe._step_fit import Draw, fit_steps, usual_steps
 from fringe._stepping import STEP, Stepping, noise_gain, sinusoid, solve, solver
 from fringe.errors import FringeError, FringeWarning
+
+if TYPE_CHECKING:
+    from fringe._carrier import Sideband
 
 Degrees = float | Sequence[float] | Array
 Steps = Literal["auto"] | Degrees
@@ -46,6 +49,15 @@ class WrappedPhase:
     _filtered_noise: float | None = None  # the same before filtering, if the phase was filtered
     _carrier: Array | None = None  # cycles/px along columns and rows
     _ripple: float = 0.0  # rad: the size of the phase error that doubt of the steps leaves
+    _mask: Array | None = None  # the user's
+    _least: float = np.inf  # the modulation below which a pixel is not valid
+    _kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # as a reference
+
+    def _unmasked(self) -> "WrappedPhase":
+        """With the pixels too that only the mask left out: the metal may have moved under it."""
+        if self._mask is None:
+            return self
+        return replace(self, valid=self.valid | (~self._mask & (self.modulation > self._least)))
 
     @cached_property
     def phase(self) -> Array:
@@ -167,7 +179,8 @@ def _stepped(
     # The error is of a difference between two frames. Where faults were fitted too, the gains,
     # offsets, both tilts and the response each add about as much.
     shares = 2 * len(stack) / (6 if stepping.response.any() else 1)
-    found = replace(found, _ripple=stepping.error / np.sqrt(shares))
+    least = np.inf if filtered else max(least, noise / _MOST_NOISE)
+    found = replace(found, _ripple=stepping.error / np.sqrt(shares), _least=least)
     return _checked(found, clipped, mask, name)
 
 
@@ -182,36 +195,71 @@ def _uniform(codes: Array, valid: Array) -> bool:
     return bool(abs(waves.sum()) > 0.8 * len(waves))
 
 
-def _single(stack: Array, toward: Array, mask: Array | None, name: str) -> WrappedPhase:
-    from fringe._carrier import FEWEST_FRINGES, sideband
-
-    top = full_scale(stack)
-    clipped = (stack[0] >= top).view(np.uint8)
+def _one_frame(stack: Array, mask: Array | None) -> tuple[Array, Array, float]:
+    """The frame with its gaps filled, the pixels to use, and the share that is clipped."""
+    clipped = (stack[0] >= full_scale(stack)).view(np.uint8)
     glare = cv2.morphologyEx(clipped, cv2.MORPH_OPEN, np.ones((5, 5), np.uint8)).view(bool)
     use = np.isfinite(stack[0]) & ~glare & (True if mask is None else mask)
-    band = sideband(stack[0], use, toward)
-    if band is None:
-        raise FringeError(
-            f"{name}: no fringes were found. A single frame needs a carrier of at least "
-            f"{FEWEST_FRINGES} open fringes; tilt a mirror, or give three or more stepped frames."
-        )
+    image = np.where(use, stack[0], stack[0][use].mean() if use.any() else 0).astype(np.float32)
+    return image, use, float(clipped.mean())
+
+
+def _of_sideband(
+    band: "Sideband", stack: Array, clipped: float, mask: Array | None, name: str
+) -> WrappedPhase:
     modulation, valid = np.abs(band.signal), band.valid
     contrast = quantile(modulation[valid] / (np.abs(band.background[valid]) + 1e-9), 0.5)
-    notes = diagnosis.exposure(contrast, 0.0, float(clipped.mean()))
-    codes = to_codes(np.angle(band.signal))
     found = WrappedPhase(
         modulation,
         valid,
         np.zeros(1),
         False,
-        tuple(notes),
-        codes,
+        tuple(diagnosis.exposure(contrast, 0.0, clipped)),
+        to_codes(np.angle(band.signal)),
         stack,
         band.noise / _FILTER_GAIN,
         band.noise,
         band.carrier,
     )
-    return _checked(found, float(clipped.mean()), mask, name)
+    return _checked(found, clipped, mask, name)
+
+
+def analyse_grid(
+    frames: ArrayLike, name: str, mask: ArrayLike | None, towards: tuple[Array, Array]
+) -> list[WrappedPhase] | None:
+    """U and V from one frame of a crossed grid; None if the frames are anything else.
+
+    `towards` are the directions, along columns and rows, in which their phases rise.
+    """
+    stack = as_stack(frames, name)
+    if len(stack) > 1:
+        return None
+    from fringe._single_frames import crossed_carriers, grid_sidebands, has_closed_fringes
+
+    mask = as_mask(mask, stack.shape[1:])
+    image, use, clipped = _one_frame(stack, mask)
+    carriers = crossed_carriers(image)
+    if carriers is None or has_closed_fringes(image, use):
+        return None
+    bands = grid_sidebands(image, use, carriers, towards)
+    return [_of_sideband(band, stack, clipped, mask, name) for band in bands] if bands else None
+
+
+def _single(stack: Array, toward: Array, mask: Array | None, name: str) -> WrappedPhase:
+    from fringe._carrier import FEWEST_FRINGES, sideband
+    from fringe._single_frames import has_closed_fringes
+
+    image, use, clipped = _one_frame(stack, mask)
+    band = sideband(image, use, toward)
+    if band is not None and has_closed_fringes(image, use):
+        raise FringeError(f"{name}: {diagnosis.closed_fringes()}")
+    if band is None:
+        raise FringeError(
+            f"{name}: no fringes were found. A single frame needs a carrier of at least "
+            f"{FEWEST_FRINGES} open fringes, and none that close into rings; tilt a mirror, or "
+            "give three or more stepped frames."
+        )
+    return _of_sideband(band, stack, clipped, mask, name)
 
 
 def _checked(found: WrappedPhase, clipped: float, mask: Array | None, name: str) -> WrappedPhase:
@@ -219,7 +267,7 @@ def _checked(found: WrappedPhase, clipped: float, mask: Array | None, name: str)
     if np.count_nonzero(found.valid) < max(least, 9):
         raise diagnosis.NoFringes(f"{name}: {diagnosis.no_fringes(clipped)}")
     dense = diagnosis.density(diagnosis.finest_period(found._codes, found.valid))
-    return replace(found, warnings=(*found.warnings, *dense))
+    return replace(found, warnings=(*found.warnings, *dense), _mask=mask)
 
 
 def _at_least_three(stack: Array, name: str) -> None:
@@ -260,9 +308,13 @@ def wrapped_phase(
     `steps` is "auto", one step in degrees, or each frame's phase in degrees. With "auto",
     `nominal_steps` is where the estimate starts, and is used, with a warning, if the frames
     cannot determine the steps. `mask` is true where to measure. One frame alone needs carrier
-    fringes; its phase is taken to rise in the direction `carrier` (x, y), with y up.
+    fringes; its phase is taken to rise in the direction `carrier` (x, y), with y up. Of a crossed
+    grid, that direction picks the lines. Returns a `WrappedPhase`.
     """
-    return analyse_set(frames, "frames", steps, nominal_steps, mask, (carrier[0], -carrier[1]))
+    frames, toward = as_stack(frames, "frames"), as_pair("carrier", carrier) * (1, -1)
+    if grid := analyse_grid(frames, "frames", mask, (toward, toward)):
+        return grid[int(np.abs(toward).argmax())]
+    return analyse_set(frames, "frames", steps, nominal_steps, mask, toward)
 
 
 def estimate_steps(

@@ -11,7 +11,7 @@ from fringe._arrays import Array, label_regions
 from fringe._carrier import spectral_peak
 from fringe._compiled import FRINGE
 from fringe._frames import as_stack, full_scale, positive
-from fringe._paths import Frames, continuous_paths
+from fringe._paths import Frames, continuous_surface, set_phases
 from fringe.errors import FringeError
 from fringe.phase import Degrees, Steps, wrapped_phase
 
@@ -81,9 +81,9 @@ def mean_slope(
     `strain_maps` takes out.
     """
     pixel_size = positive("pixel_size", pixel_size, "mm")
-    paths, valid, _, _ = continuous_paths(
-        {"u": frames, "ref_u": reference}, steps, nominal_steps, mask, {}
-    )
+    sets = set_phases({"u": frames, "ref_u": reference}, steps, nominal_steps, mask, {})
+    surface = continuous_surface(sets, mask)
+    paths, valid = surface.paths, surface.solid
     stride = max(1, int(np.sqrt(valid.size / 100_000)))
     row, column = (index * stride for index in np.nonzero(valid[::stride, ::stride]))
     if len(row) < 3:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from fringe.errors import FringeError
+
 
 class Quantity(NamedTuple):
     """A map's name for people. Values as stored, times `scale`, are in `unit`."""
@@ -39,3 +41,10 @@ MEASURES: dict[str, str] = {
     "engineering": "engineering strain",
     "true": "true strain",
 }
+
+
+def known_measure(measure: object) -> str:
+    """`measure` itself, if it names one of `MEASURES`."""
+    if str(measure) not in MEASURES:
+        raise FringeError(f"`measure` is {measure!r}; choose from {', '.join(MEASURES)}.")
+    return str(measure)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -28,6 +29,14 @@ class OpticalPath:
     reversed: bool = False  # extending the piezo lowers the phase
 
 
+@dataclass(frozen=True, kw_only=True)
+class Positioner:
+    """Two drives that carry the head across the specimen, and where it looks at the gauge (mm)."""
+
+    drives: tuple[int, int]
+    centre: tuple[float, float]
+
+
 @dataclass(kw_only=True, eq=False)
 class Head:
     """Moves the parts and hands over fresh frames. It knows nothing of what they show."""
@@ -44,6 +53,8 @@ class Head:
     grating: float  # lines/mm
     piezo_per_fringe: float  # µm, nominal
     mirror_gain: float  # fringes/mm for a mm of drive, nominal
+    positioner: Positioner | None = None
+    calibration_file: Path | None = None
 
     def __post_init__(self) -> None:
         self.exposure = math.nan
@@ -75,6 +86,14 @@ class Head:
 
     def move_mirrors(self, path: str, position: Sequence[float]) -> None:
         self._move(dict(zip(self.paths[path].drives, position, strict=True)))
+
+    def position(self, offset: Sequence[float]) -> None:
+        """Carry the head to `offset`, (x, y) in mm from its centre; home first if need be."""
+        if self.positioner is None:
+            raise DeviceError("The head has no positioning stage; describe one under les.position.")
+        drives, centre = self.positioner.drives, self.positioner.centre
+        self.stages.make_ready(drives)
+        self._move({drive: at + by for drive, at, by in zip(drives, centre, offset, strict=True)})
 
     def set_exposure(self, seconds: float) -> float:
         """Return the exposure in force, in s; NaN if the camera's cannot be set."""

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from fringe import Maps
 
 _FRAME_FLAGS = {"u": "--u", "v": "--v", "ref_u": "--ref-u", "ref_v": "--ref-v"}
+MEASURE = typer.Option(metavar="spatial|engineering|true", help="The measure of strain.")
+INSTRUMENT = typer.Option(metavar="I.npz", help="A calibration from `biaxlab calibrate`.")
+REGISTER = typer.Option(help="Follow the specimen's motion since the reference.")
+QUANTITIES = typer.Option(metavar="NAMES", help="The maps to store, such as exx,eyy,gxy; or all.")
 
 
 class _ManyFiles(TyperGroup):
@@ -61,6 +65,18 @@ def command(
     mask: Annotated[
         Path | None, typer.Option(metavar="F", help="An image or .npy, white where to measure.")
     ] = None,
+    measure: Annotated[str, MEASURE] = "spatial",
+    instrument: Annotated[Path | None, INSTRUMENT] = None,
+    register: Annotated[bool, REGISTER] = True,
+    quantities: Annotated[str | None, QUANTITIES] = None,
+    zero: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="X Y", help="The point, in mm, whose displacement is zero."),
+    ] = None,
+    grid_pitch: Annotated[
+        float | None,
+        typer.Option(metavar="MM", help="The frames are pictures of a printed grid of this pitch."),
+    ] = None,
     csv: Annotated[Path | None, typer.Option(metavar="F.csv", help="Write a table too.")] = None,
     csv_every: Annotated[
         int, typer.Option(min=1, metavar="N", help="Put every Nth row and column in the table.")
@@ -73,25 +89,37 @@ def command(
     """Turn fringe frames into maps of displacement and strain.
 
     Give three or more phase-stepped frames for a path, or one frame with carrier fringes. Either
-    path may be left out.
+    path may be left out. One frame of a crossed grid gives both.
 
     Example: biaxlab fringe --u loaded/u --v loaded/v --pixel-size 0.003125 --out maps.npz
     """
     import fringe
     from fringe.images import frame_files
+    from fringe.maps import stored_quantities
     from fringe.pictures import save_picture
 
     if not u and not v:
         raise InputError("No frames were given; name them with --u, --v or both.")
     sources = {"u": u, "v": v, "ref_u": ref_u, "ref_v": ref_v}
     files = {name: frame_files(paths) for name, paths in sources.items() if paths}
-    inputs = [path for paths in files.values() for path in paths] + ([mask] if mask else [])
+    inputs = [path for paths in files.values() for path in paths]
+    inputs += filter(None, (mask, instrument))
+    stored = stored_quantities(names) if (names := parse_names(quantities)) else None
     picture = _check_outputs(out, csv, inputs)
     settings: dict[str, Any] = {
         "steps": "auto" if steps.strip().lower() == "auto" else parse_steps("--steps", steps),
         "nominal_steps": nominal_steps and parse_steps("--nominal-steps", nominal_steps),
         "mask": fringe.read_mask(mask) if mask else None,
+        "instrument": fringe.load_instrument(instrument) if instrument else None,
+        "measure": measure.strip().lower(),
+        "register": register,
     }
+    if grid_pitch is not None:
+        if not 0 < grid_pitch < float("inf"):
+            raise InputError(f"--grid-pitch is {grid_pitch:g}; give a positive length in mm.")
+        # A printed line is a whole fringe, and tension makes the lines fewer.
+        grating = 1 / (2 * grid_pitch)
+        settings |= {"carrier_u": (-1, 0), "carrier_v": (0, -1)}
     settings |= {name: fringe.read_frames(paths) for name, paths in files.items()}
     try:
         maps = fringe.strain_maps(
@@ -100,7 +128,9 @@ def command(
     except fringe.FringeError as error:
         raise InputError(_with_files(str(error), sources, mask)) from None
 
-    maps.save(out)
+    if zero:
+        maps = maps.zeroed(zero)
+    maps.save(out, quantities=stored)
     save_picture(maps, picture, title=out.name)
     if csv:
         maps.save_csv(csv, every=csv_every)
@@ -113,7 +143,15 @@ def command(
         _describe(summary)
 
 
+def parse_names(text: str | None) -> list[str] | None:
+    """The names in a list such as "exx, eyy"; None for all."""
+    if text is None or text.strip().lower() == "all":
+        return None
+    return text.lower().replace(",", " ").split() or [text]
+
+
 def parse_steps(flag: str, text: str) -> float | list[float]:
+    """One step, or each frame's phase, in degrees. `flag` is named in the error."""
     try:
         numbers = [float(part) for part in text.removesuffix("deg").rstrip("° ").split(",")]
     except ValueError:
@@ -175,6 +213,8 @@ def _summary(maps: "Maps") -> dict[str, Any]:
         "pixel_size_mm": maps.pixel_size,
         "window_mm": maps.window,
         "grating_lines_per_mm": maps.grating,
+        "measure": maps.measure,
+        "motion_mm": maps.motion if np.isfinite(maps.motion).all() else None,
         "valid_share": maps.valid.mean(),
         "islands": maps.islands.max(),
         "steps_u_deg": maps.steps_u,
@@ -190,11 +230,15 @@ def _summary(maps: "Maps") -> dict[str, Any]:
 
 
 def _describe(summary: dict[str, Any]) -> None:
+    from fringe import MEASURES
+
     typer.echo(
         f"{'SIMULATED DATA: ' if summary['simulated'] else ''}{summary['columns']} x "
         f"{summary['rows']} px, {summary['valid_share']:.0%} valid in {summary['islands']} "
-        f"region(s); strain over a window of {summary['window_mm']:g} mm"
+        f"region(s); {MEASURES[summary['measure']]} over a window of {summary['window_mm']:g} mm"
     )
+    if summary["motion_mm"]:
+        typer.echo("The specimen moved by x = {:.4f}, y = {:.4f} mm".format(*summary["motion_mm"]))
     for path in "uv":
         if len(steps := summary[f"steps_{path}_deg"]) > 1:
             typer.echo(f"{path.upper()} steps: {', '.join(f'{step:.1f}' for step in steps)} deg")

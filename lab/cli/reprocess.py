@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from lab.cli._terminal import JsonFlag, print_json, progress_bar, warn
+from lab.cli.fringe import INSTRUMENT, MEASURE, QUANTITIES, REGISTER, parse_names, parse_steps
 
 _SHOWN = 10
 
@@ -33,6 +34,10 @@ def command(
         int | None,
         typer.Option(metavar="N", help="The capture to subtract; or the first reference."),
     ] = None,
+    quantities: Annotated[str | None, QUANTITIES] = None,
+    measure: Annotated[str, MEASURE] = "engineering",
+    instrument: Annotated[Path | None, INSTRUMENT] = None,
+    register: Annotated[bool, REGISTER] = True,
     pictures: Annotated[bool, typer.Option("--pictures", help="Draw each capture too.")] = False,
     workers: Annotated[
         int | None, typer.Option(min=1, max=256, metavar="N", help="Threads; or one a core.")
@@ -50,7 +55,6 @@ def command(
     from contextlib import nullcontext
 
     import fringe
-    from lab.cli.fringe import parse_steps
     from lab.les import reprocess
 
     word = steps.strip().lower()
@@ -60,6 +64,10 @@ def command(
         "window": window,
         "reference": reference,
         "pictures": pictures,
+        "quantities": parse_names(quantities),
+        "measure": measure.strip().lower(),
+        "instrument": fringe.load_instrument(instrument) if instrument else None,
+        "register": register,
     }
     with (
         ThreadPoolExecutor(workers) if workers else nullcontext() as executor,
@@ -78,6 +86,7 @@ def command(
                 "failed": done.failed,
                 "warnings": done.warnings,
                 "window_mm": done.window,
+                "measure": done.measure,
                 "simulated": done.simulated,
             }
         )
@@ -85,6 +94,7 @@ def command(
     kept = f" ({done.kept} already there)" if done.kept else ""
     typer.echo(
         f"{'SIMULATED DATA: ' if done.simulated else ''}{len(done.files)} captures mapped{kept} "
+        f"as {fringe.MEASURES[done.measure]} "
         f"with a window of {done.window:g} mm; {len(done.warnings)} with warnings, "
         f"{len(done.failed)} failed.\nMeans and flags are in {done.table}"
     )

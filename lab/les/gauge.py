@@ -9,8 +9,8 @@ import fringe
 from drivers.errors import DeviceError
 from drivers.les import Head
 from lab.errors import InputError
+from lab.les.glance import Array, Glance, phasor
 from lab.les.interferometer import Interferometer
-from lab.les.survey import Array, Survey, phasor
 
 # Fringes a pixel, along the segment and across it. Mostly across: stretching then only turns the
 # fringes, and no compression can take them away or mirror them.
@@ -29,8 +29,9 @@ class Segment(Protocol):
 
 
 class Gauge:
-    """Strain is the change of the path's displacement between the ends, over their distance in
-    that direction. `zero` is the `level` that reads as no strain.
+    """Strain is the change of the path's displacement between the ends, over the distance that
+    the same metal spanned unloaded: engineering strain, as a clip gauge's. `zero` is the `level`
+    that reads as no strain.
     """
 
     def __init__(self, segment: Segment, head: Head) -> None:
@@ -73,7 +74,7 @@ class Gauge:
         length = self._strip_span["uv".index(self.path)] or self._length
         return float(fringes / (2 * self._head.grating * length))
 
-    def start(self, side: Interferometer, look: Survey) -> None:
+    def start(self, side: Interferometer, look: Glance) -> None:
         """`look` is of the specimen as it rests now, with its fringes resolved."""
         head, self.position = self._head, None
         level = self.level(look.frames, side.mirrors.tilt)
@@ -107,7 +108,8 @@ class Gauge:
         if self._contrast(frame) < ALIASED * self._clear:
             return math.nan
         stretch -= (tilt - self._tilt) @ self._span / (2 * self._head.grating)
-        return float(self._offset + stretch / self._length)
+        spatial = self._offset + stretch / self._length
+        return float(spatial / (1 - spatial))
 
     def _contrast(self, frame: Array) -> float:
         grey = frame[self._strip].astype(np.float32)

@@ -9,8 +9,8 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from drivers.les import Head
+from lab.les.glance import Array, Glance, even_step
 from lab.les.mirrors import Mirrors
-from lab.les.survey import Array, Survey, even_step
 
 # In fringes a pixel:
 DENSEST = 0.2
@@ -52,12 +52,12 @@ class Interferometer:
         self.mirrors = Mirrors.from_state(state["mirrors"])
         self.in_place = False
 
-    def look(self, steps: int | None = None) -> Survey:
+    def look(self, steps: int | None = None) -> Glance:
         steps = steps or self._steps
         offsets = (np.arange(steps) / steps - 0.5) * self.piezo_per_fringe
-        return Survey(self._head.stepped_frames(offsets.tolist()), 2**self._head.bits - 1)
+        return Glance(self._head.stepped_frames(offsets.tolist()), 2**self._head.bits - 1)
 
-    def glance(self) -> Survey:
+    def glance(self) -> Glance:
         return self.look(3)
 
     def calibrate_piezo(self) -> None:
@@ -122,7 +122,7 @@ class Interferometer:
             else:
                 self._go(self.mirrors.position)
 
-    def resolve(self, look: Survey) -> Survey:
+    def resolve(self, look: Glance) -> Glance:
         """Return `look` if its fringes will do; otherwise re-tilt, and return a new one."""
         self.best_contrast = max(self.best_contrast, look.contrast)
         if self._is_sound(look) and self._remedy(look) is None and self._unfold(look) is None:
@@ -146,7 +146,7 @@ class Interferometer:
         self._measure_move(before, look, found)
         return found
 
-    def tilt_to(self, position: Array, look: Survey) -> Survey:
+    def tilt_to(self, position: Array, look: Glance) -> Glance:
         """Move the drives there from where `look` was just taken, and keep count of the tilt."""
         before = self.mirrors
         self._go(position)
@@ -168,7 +168,7 @@ class Interferometer:
         self._head.move_mirrors(self.path, position.tolist())
         self.in_place = True
 
-    def _measure_move(self, before: Mirrors, old: Survey, new: Survey) -> None:
+    def _measure_move(self, before: Mirrors, old: Glance, new: Glance) -> None:
         position, pixel = self.mirrors.position, self._head.pixel_size
         slope = new.slope_since(old, before.expected_change(position) * pixel)
         if slope is not None and before.is_credible(position, slope / pixel):
@@ -181,11 +181,11 @@ class Interferometer:
             f"or moving. The mirror drives give it to about {doubt:.0f} microstrain."
         )
 
-    def _is_sound(self, look: Survey) -> bool:
+    def _is_sound(self, look: Glance) -> bool:
         """Aliased fringes can look coarse, but never keep their contrast."""
         return look.shows_fringes and look.contrast >= SOUND * self.best_contrast
 
-    def _remedy(self, look: Survey) -> Array | None:
+    def _remedy(self, look: Glance) -> Array | None:
         """The slope to add, if the fringes are too dense and the mirrors can help."""
         if not look.shows_fringes or (densest := look.densest()) <= DENSEST:
             return None
@@ -194,16 +194,18 @@ class Interferometer:
         shift = self.mirrors.expected_change(self._within_travel(wanted)) * pixel
         return shift if look.densest(shift) < 0.85 * densest else None
 
-    def _unfold(self, look: Survey) -> Array | None:
+    def _unfold(self, look: Glance) -> Array | None:
         """The slope to add, if one zone seems to be aliased while the rest is not."""
         faded = FADED * self.best_contrast
-        if not look.shows_fringes or look.poorest_contrast > faded:
+        if not look.shows_fringes:
             return None
-        middle = look.middle_slope(faded=faded)
+        middle = look.tightest_middle()
+        if look.poorest_contrast <= faded:
+            middle = look.middle_slope(faded=faded)
         differs = np.hypot(*(middle - look.middle_slope())) > 0.05
         return self._resting - middle if differs and np.hypot(*middle) > 0.05 else None
 
-    def _search(self, look: Survey) -> Survey:
+    def _search(self, look: Glance) -> Glance:
         """Tilt until the contrast comes back, and stay where it is best."""
         start, pixel = self.mirrors, self._head.pixel_size
         best_contrast, best_position = look.contrast, start.position
@@ -226,7 +228,7 @@ class Interferometer:
             "strain of the last. Check that the grating is whole and the specimen at rest."
         )
 
-    def _aliases(self, look: Survey) -> list[Array]:
+    def _aliases(self, look: Glance) -> list[Array]:
         """Shifts that would cancel each slope that these fringes may really have."""
         if not look.shows_fringes:
             return []

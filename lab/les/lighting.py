@@ -5,25 +5,25 @@ from collections.abc import Callable
 
 from drivers.errors import DeviceError
 from drivers.les import Head
-from lab.les.survey import Survey
+from lab.les.glance import Glance
 
 FIRST_EXPOSURE = 0.005  # s
 BEST_PEAK = 0.85  # of full scale
 
 
-def is_well_lit(look: Survey) -> bool:
+def is_well_lit(look: Glance) -> bool:
     # Where fringes are too dense to see, the peak is only half of what it will be.
     return look.peak > 0.3 and look.clipped < 0.01
 
 
-def require_light(look: Survey) -> None:
+def require_light(look: Glance) -> None:
     if look.peak < 0.1:
         raise DeviceError("The camera sees almost no light. Check the laser and the beam's path.")
     if look.clipped > 0.5:
         raise DeviceError("The camera is saturated. Shorten the exposure, or dim the laser.")
 
 
-def expose(head: Head, look_again: Callable[[], Survey], look: Survey) -> Survey:
+def expose(head: Head, look_again: Callable[[], Glance], look: Glance) -> Glance:
     """Bring the brightest fringes near full scale. If that fails, the exposure is put back."""
     before = head.exposure
     for _ in range(8):

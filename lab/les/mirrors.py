@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from lab.les.survey import Array
+from lab.les.glance import Array
 
 # A tilt measured from fringes errs mainly by what the load wanders meanwhile: 0.4 microstrain.
 MEASURING_SCATTER = 0.001

@@ -3,7 +3,9 @@
 import hashlib
 import json
 import os
-from collections.abc import Callable, Generator, Iterator, Sequence
+import threading
+import uuid
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -17,8 +19,14 @@ from numpy.typing import ArrayLike
 
 import fringe
 from lab.errors import InputError
-from lab.les.maps import Mapper, default_window, first_reference
-from lab.les.survey import Array
+from lab.les.glance import Array
+from lab.les.maps import (
+    DEFAULT_MEASURE,
+    Mapper,
+    default_window,
+    first_reference,
+    session_calibration,
+)
 
 if TYPE_CHECKING:
     from fringe.phase import Steps
@@ -26,6 +34,7 @@ if TYPE_CHECKING:
 
 JOURNAL, TABLE, LOCK = "reprocess.jsonl", "captures.csv", ".reprocess.lock"
 STRAINS = ("exx", "eyy", "gxy")
+_UNRECORDED = {"measure": "spatial", "registration": False}  # in the journals that lack them
 LARGEST_BATCH = 16
 MOST_BATCHES_OUT = 256
 
@@ -43,6 +52,7 @@ class Reprocessed:
     kept: int
     window: float  # mm
     simulated: bool
+    measure: str = DEFAULT_MEASURE
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,11 @@ class _Job:
     steps: "Steps"
     mask: Array | None
     pictures: bool
+    measure: str
+    register: bool
+    instrument: "fringe.Instrument | None"
+    quantities: list[str] | None
+    token: str  # tells this call's mapper from another's
 
     def file(self, index: int, suffix: str = ".npz") -> Path:
         return self.folder / f"capture_{index:06d}{suffix}"
@@ -64,13 +79,28 @@ class _Job:
         return "error" not in outcome and all(file.is_file() for file in files)
 
     def mapper(self, session: "Session") -> Mapper:
-        return Mapper(
-            session.capture(self.reference),
-            window=self.window,
-            steps=self.steps,
-            mask=self.mask,
-            simulated=session.simulated,
-        )
+        """One for all the batches that this process works on, as its reference takes long."""
+        with _MAKING:
+            if self.token not in _mappers:
+                reference = session.capture(self.reference)
+                mapper = Mapper(
+                    reference,
+                    window=self.window,
+                    steps=self.steps,
+                    mask=self.mask,
+                    simulated=session.simulated,
+                    measure=self.measure,
+                    instrument=self.instrument or session_calibration(session),
+                    register=self.register,
+                )
+                mapper.maps(reference)  # settings that would fail on every capture fail here
+                _mappers.clear()  # another executor's workers are never told that a call is over
+                _mappers[self.token] = mapper
+            return _mappers[self.token]
+
+
+_MAKING = threading.Lock()
+_mappers: dict[str, Mapper] = {}
 
 
 def reprocess(
@@ -84,13 +114,21 @@ def reprocess(
     pictures: bool = False,
     executor: Executor | None = None,
     progress: Callable[[float], None] | None = None,
+    quantities: Iterable[str] | None = None,
+    measure: str = DEFAULT_MEASURE,
+    instrument: "fringe.Instrument | None" = None,
+    register: bool = True,
 ) -> Reprocessed:
     """Write each capture's maps, and a table of them all. The settings are `session_maps`'s.
+
+    `quantities` names the maps to store, from `fringe.QUANTITIES`; by default all. `pictures` adds
+    a PNG to each file, and `progress` is called with the share that is done.
 
     A capture that cannot be mapped is flagged, and the rest go on. Called again with the same
     settings and folder, it does only what is left. By default it uses a thread on each core; the
     workers of another `executor` must see both paths.
     """
+    from fringe.maps import stored_quantities
     from lab.session import Session
 
     with Session(session_path) as session, ExitStack() as held:
@@ -104,9 +142,14 @@ def reprocess(
             steps,
             None if mask is None else np.asarray(mask),
             pictures,
+            measure,
+            register,
+            instrument,
+            None if quantities is None else stored_quantities(quantities),
+            uuid.uuid4().hex,
         )
-        # Settings that would fail on every capture fail here, before anything is written.
-        job.mapper(session).maps(session.capture(reference))
+        held.callback(_mappers.pop, job.token, None)
+        job.mapper(session)  # before anything is written
         heading = _heading(job, session)
         outcomes = _earlier_outcomes(job, heading)
         job.folder.mkdir(parents=True, exist_ok=True)
@@ -150,6 +193,7 @@ def reprocess(
             kept=kept,
             window=job.window,
             simulated=session.simulated,
+            measure=measure,
         )
 
 
@@ -163,19 +207,29 @@ def _map_batch(job: _Job, indices: Sequence[int]) -> list[Outcome]:
 
 
 def _map_one(job: _Job, session: "Session", mapper: Mapper, index: int) -> Outcome:
+    import cv2
+
     try:
         capture = session.capture(index)
         maps = mapper.maps(capture)
     except (fringe.FringeError, InputError, OSError) as error:
         return {"index": index, "error": str(error)}
-    maps.save(job.file(index))  # a full disk is no fault of the capture's, and ends the series
+    # A full disk is no fault of the capture's, and ends the series.
+    maps.save(job.file(index), quantities=job.quantities)
     if job.pictures:
         from fringe.pictures import save_picture
 
         title = f"Capture {index}, cycle {capture.cycle}"
         save_picture(maps, job.file(index, ".png"), title=title)
-    means = {name: float(maps.field(name)[maps.valid].mean(dtype=float)) for name in STRAINS}
-    return {"index": index, "valid": float(maps.valid.mean()), "warnings": maps.warnings, **means}
+    valid = maps.valid.view(np.uint8)
+    means = {name: cv2.mean(maps.field(name), valid)[0] for name in STRAINS}
+    means["motion_x"], means["motion_y"] = maps.motion
+    return {
+        "index": index,
+        "valid": np.count_nonzero(valid) / valid.size,
+        "warnings": maps.warnings,
+        **means,
+    }
 
 
 def _run(executor: Executor, job: _Job, indices: list[int]) -> Generator[list[Outcome], None, None]:
@@ -217,7 +271,18 @@ def _heading(job: _Job, session: "Session") -> dict[str, Any]:
         "steps": np.asarray(job.steps).tolist(),
         "mask": mask,
         "simulated": session.simulated,
+        "measure": job.measure,
+        "registration": job.register,
+        "choice of maps": job.quantities,
+        "calibration": job.instrument and _fingerprint(job.instrument),
     }
+
+
+def _fingerprint(instrument: "fringe.Instrument") -> str:
+    digest = hashlib.sha256()
+    for values in instrument.arrays().values():
+        digest.update(np.asarray(values).tobytes())
+    return digest.hexdigest()
 
 
 def _earlier_outcomes(job: _Job, heading: dict[str, Any]) -> dict[int, Outcome]:
@@ -235,8 +300,9 @@ def _earlier_outcomes(job: _Job, heading: dict[str, Any]) -> dict[int, Outcome]:
             raise InputError(f"{taken} would be overwritten. Choose another folder.")
         journal.unlink(missing_ok=True)
         return {}
+    earlier = _UNRECORDED | records[0]
     for key, value in heading.items():
-        if records[0].get(key) != value:
+        if earlier.get(key) != value:
             raise InputError(
                 f"{job.folder} holds maps made with another {key.replace('steps', 'step')}. "
                 "Choose another folder, or repeat the earlier settings."
@@ -245,7 +311,7 @@ def _earlier_outcomes(job: _Job, heading: dict[str, Any]) -> dict[int, Outcome]:
 
 
 def _write_table(job: _Job, session: "Session", outcomes: dict[int, Outcome]) -> None:
-    from lab.files.tables import write_csv
+    from lab.files.tables.writing import write_table
 
     records = [record for record in session.captures if record.index in outcomes]
     loads = list(dict.fromkeys(name for record in records for name in record.loads))
@@ -262,6 +328,8 @@ def _write_table(job: _Job, session: "Session", outcomes: dict[int, Outcome]) ->
                 "simulated" if session.simulated else "measured",
                 None if "error" in was else job.file(record.index).name,
                 was.get("error") or " ".join(was["warnings"]),
+                job.measure,
+                *(was.get(name) for name in ("motion_x", "motion_y")),
             ]
 
     header = [
@@ -269,5 +337,6 @@ def _write_table(job: _Job, session: "Session", outcomes: dict[int, Outcome]) ->
         *(f"{name} ({units[name]})" if units.get(name) else name for name in loads),
         *(f"mean_{name}" for name in STRAINS),
         *("valid_share", "window (mm)", "data", "file", "flag"),
+        *("measure", "motion_x (mm)", "motion_y (mm)"),
     ]
-    write_csv(job.folder / TABLE, header, rows())
+    write_table(job.folder / TABLE, header, rows(), simulated=session.simulated)

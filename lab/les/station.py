@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from drivers.errors import DeviceError
 from drivers.les import Frame, Head
 from lab.errors import InputError
 from lab.events import FrameSet
+from lab.les.calibration import Calibrator, HeadCalibration, Move
 from lab.les.gauge import Gauge, Segment
+from lab.les.glance import Array, Glance
 from lab.les.interferometer import Interferometer
 from lab.les.lighting import FIRST_EXPOSURE, expose, is_well_lit, require_light
-from lab.les.survey import Array, Survey
 
 SILENCE = 3.0  # s without a frame, after which the camera counts as dead
 
@@ -48,6 +50,7 @@ class Station:
         self._calibrated = self._started = self._exposure_is_manual = False
         self._wanted_exposure = FIRST_EXPOSURE
         self._last_poll = self._last_frame = 0.0
+        self._from_file = self._stored_calibration()
 
     @property
     def wait(self) -> Callable[[float], None]:
@@ -67,6 +70,16 @@ class Station:
     def grating(self) -> float:
         """Lines per mm."""
         return self._head.grating
+
+    @property
+    def width(self) -> float:
+        """Of the view, in mm on the specimen."""
+        return self._head.size[0] * self._head.pixel_size
+
+    @property
+    def can_position(self) -> bool:
+        """Whether a stage can carry the head across the specimen, so that it calibrates itself."""
+        return self._head.positioner is not None
 
     @property
     def exposure(self) -> float:
@@ -106,8 +119,11 @@ class Station:
         """The U and V frames of a specimen at rest, with the mirrors re-tilted if need be.
 
         A set's `tilt` counts from the first reference. A later one changes nothing in the head.
+        The first also carries the `views` that calibrate the head: those of the rig's calibration
+        file, or else those that the head takes now, if it has a positioning stage.
         """
         self._require_ready()
+        calibration = self._calibration() if reference and not self._first_tilts else None
         gauge, sets = self._gauge, {}
         zeroing = reference and gauge is not None and gauge.zero is None
         paths = list(self._sides if zeroing else self._paths)
@@ -130,6 +146,9 @@ class Station:
                     tilt=(along_x, along_y),
                     before_tilt=None if look is before else before.frames,
                 )
+                if calibration and path in calibration.views:
+                    views, moves = calibration.views[path], calibration.moves
+                    sets[path] = replace(sets[path], views=views, view_moves=moves)
         except DeviceError:
             self._stand_down()
             with suppress(DeviceError):  # the first fault is the one to tell
@@ -142,6 +161,17 @@ class Station:
             self._notes.append(f"The extensometer could not go on after a capture: {error}")
         u, v = (sets[path] if path in self._paths else None for path in "uv")
         return u, v
+
+    def view(self, place: Move | None = None) -> dict[str, Array]:
+        """Each path's stepped frames (frames, rows, columns), with the mirrors left as they are.
+
+        With a `place`, (x, y) in mm from its centre, the stage first carries the head there.
+        """
+        self._require_ready()
+        if place is not None:
+            self._head.position(place)
+        paths = sorted(self._paths, key=lambda path: path != self._head.selected)
+        return dict(sorted((path, self._look(path)[1].frames) for path in paths))
 
     def start_extensometer(self) -> None:
         """Tilt in carrier fringes and take their reference, on a specimen at rest.
@@ -255,6 +285,38 @@ class Station:
                 "under [les] in the rig file and list it in the program."
             )
 
+    def _stored_calibration(self) -> HeadCalibration | None:
+        if (file := self._head.calibration_file) is None:
+            return None
+        stored = HeadCalibration.load(file)
+        size = next(iter(stored.views.values())).shape[:1:-1]
+        if size != self._head.size or abs(stored.pixel_size / self.pixel_size - 1) > 0.1:
+            raise InputError(
+                f"les.calibration: {file} is of {size[0]} x {size[1]} pixels of "
+                f"{stored.pixel_size:g} mm, which this head's are not. Calibrate it again."
+            )
+        return stored
+
+    def _calibration(self) -> HeadCalibration | None:
+        if self._from_file:
+            return self._from_file
+        if not self.can_position:
+            self._notes.append(
+                "The head is not calibrated, so its dust and ghosts read as strain once the "
+                "specimen moves. Run `biaxlab calibrate`, and name its file as les.calibration."
+            )
+            return None
+        calibrator = Calibrator(self)
+        try:
+            while calibrator.instruction:
+                calibrator.take()
+        except DeviceError as error:
+            # The reference must still be of the gauge, so a stage that cannot return is a fault.
+            self._head.position((0.0, 0.0))
+            self._notes.append(f"The head could not calibrate itself: {error}")
+            return None
+        return calibrator.finish()
+
     def _start(self) -> None:
         if not self._started:
             self._head.start(list(self._sides))
@@ -267,7 +329,7 @@ class Station:
             raise DeviceError("The LES is not calibrated. Prepare it on the unloaded specimen.")
         self._start()
 
-    def _look(self, path: str) -> tuple[Interferometer, Survey]:
+    def _look(self, path: str) -> tuple[Interferometer, Glance]:
         side = self._sides[path]
         self._head.select(path)
         side.put_in_place()
@@ -288,7 +350,7 @@ class Station:
         for side in self._sides.values():
             side.in_place = False
 
-    def _back_to_gauge(self, look: Survey | None) -> None:
+    def _back_to_gauge(self, look: Glance | None) -> None:
         gauge = self._gauge
         if not gauge or gauge.position is None:
             return

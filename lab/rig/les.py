@@ -24,10 +24,11 @@ from lab.quantities import Duration, InUnit, Length, format_quantity
 
 if TYPE_CHECKING:
     from drivers.les import Camera, Head, Piezo, StageChain, Waiter
-    from simulators.les import Deforming, SimulatedLes
+    from simulators.les import Deforming, Flaws, SimulatedLes
 
 Finding = tuple[str, bool, str]
 
+_CALIBRATING_REACH = 0.085  # of the view's width, each way
 _Address = Annotated[StrictInt, Field(ge=1, le=31)]
 _Pixels = Annotated[StrictInt, Field(ge=32, le=16384)]
 _Port = Annotated[str, Field(min_length=1)]
@@ -99,6 +100,13 @@ class PathSettings(_Table):
     reversed: StrictBool = False
 
 
+class PositionSettings(_Table):
+    """The addresses of the drives that carry the head along x and y, and their centre in mm."""
+
+    drives: tuple[_Address, _Address]
+    centre: tuple[Length, Length]
+
+
 class LesSettings(_Table):
     """Lengths are in mm, `grating` in lines/mm and `timeout` in s."""
 
@@ -110,6 +118,8 @@ class LesSettings(_Table):
     stages: StageSettings
     u: PathSettings | None = None
     v: PathSettings | None = None
+    position: PositionSettings | None = None
+    calibration: Path | None = None
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
@@ -120,8 +130,8 @@ class LesSettings(_Table):
         if self.u and self.v and self.u.selector_position == self.v.selector_position:
             raise KeyProblem(("v", "selector_position"), "is path u's; give each its own")
         taken = [self.stages.selector]
-        for name, path in self.paths.items():
-            taken += path.drives
+        for name, part in {**self.paths, "position": self.position}.items():
+            taken += part.drives if part else ()
             if len(set(taken)) < len(taken):
                 raise KeyProblem((name, "drives"), "uses an address twice; give each stage its own")
         return self
@@ -171,14 +181,25 @@ def check_les(settings: LesSettings, clock: Clock) -> list[Finding]:
 
 
 def simulated_head(
-    specimen: "Deforming", clock: Clock, *, frame: tuple[int, int] | None = None, seed: int = 0
+    specimen: "Deforming",
+    clock: Clock,
+    *,
+    frame: tuple[int, int] | None = None,
+    seed: int = 0,
+    flaws: "Flaws | None" = None,
+    positioning: bool = True,
 ) -> "tuple[Head, SimulatedLes]":
-    """The real drivers, with simulators in this process at the far ends of their cables."""
-    from simulators.cable import InProcessLink
-    from simulators.les import SimulatedLes
+    """The real drivers, with simulators in this process at the far ends of their cables.
 
-    les = SimulatedLes(specimen, clock, frame=frame, seed=seed)
-    settings = LesSettings.model_validate(_simulated_table(les, 1, 2, 3))
+    `frame` is the camera's (columns, rows). The `flaws` of grating and optics are moderate unless
+    given. Without `positioning`, the head has no stage to calibrate itself with.
+    """
+    from simulators.cable import InProcessLink
+    from simulators.les import MODERATE, SimulatedLes
+
+    les = SimulatedLes(specimen, clock, frame=frame, seed=seed, flaws=flaws or MODERATE)
+    table = _simulated_table(les, 1, 2, 3)
+    settings = LesSettings.model_validate(table if positioning else table | {"position": None})
     piezo, stages = (
         InProcessLink(cable, clock, timeout=settings.timeout)
         for cable in (les.piezo_cable, les.stage_cable)
@@ -215,13 +236,14 @@ def serve_les(
 
 
 def _simulated_table(les: "SimulatedLes", camera: int, piezo: int, stages: int) -> dict[str, Any]:
-    from simulators.les.head import ALIGNED, DRIVES, SELECTOR_POSITIONS
+    from simulators.les.head import ALIGNED, CENTRE, DRIVES, POSITIONERS, SELECTOR_POSITIONS
 
     return {
         "pixel_size": format_quantity(les.optics.pixel_size, "mm"),
         "camera": {"kind": "loopback", "port": camera, "size": list(les.size)},
         "piezo": {"port": f"socket://127.0.0.1:{piezo}", "baud": 115200},
         "stages": {"port": f"socket://127.0.0.1:{stages}"},
+        "position": {"drives": list(POSITIONERS), "centre": [format_quantity(CENTRE, "mm")] * 2},
     } | {
         path: {
             "selector_position": format_quantity(SELECTOR_POSITIONS[path], "mm"),
@@ -288,6 +310,7 @@ def _assemble(
     settings: LesSettings, clock: Clock, camera: "Camera", piezo: Link, stages: Link
 ) -> "Head":
     from drivers.les import Head, OpticalPath, Waiter
+    from drivers.les.head import Positioner
 
     waiter = Waiter(clock)
     return Head(
@@ -303,6 +326,8 @@ def _assemble(
         grating=settings.grating,
         piezo_per_fringe=1000 * settings.piezo.travel_per_fringe,
         mirror_gain=1 / settings.stages.travel_per_tilt,
+        positioner=Positioner(**dict(settings.position)) if settings.position else None,
+        calibration_file=settings.calibration,
     )
 
 
@@ -325,6 +350,10 @@ def _check_stages(settings: LesSettings, clock: Clock) -> Iterator[Finding]:
     for name, path in paths.items():
         for axis, address, aligned in zip("xy", path.drives, path.aligned, strict=True):
             jobs[address] = f"{name} mirror, {axis}", [aligned]
+    if position := settings.position:
+        reach = _CALIBRATING_REACH * settings.camera.size[0] * settings.pixel_size
+        for axis, address, centre in zip("xy", position.drives, position.centre, strict=True):
+            jobs[address] = f"position, {axis}", [centre - reach, centre + reach]
     with closing(_stages(settings, _stage_link(settings), Waiter(clock))) as stages:
         for address, (job, positions) in jobs.items():
             (state, faults), (low, high) = stages.status(address), stages.limits(address)

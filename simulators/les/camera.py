@@ -12,7 +12,7 @@ import numpy as np
 from drivers.clock import Clock
 from drivers.les import Frame
 from simulators.cable import LoopbackServer
-from simulators.les.optics import Array
+from simulators.les.flaws import Array
 
 FRAME_RATE = 40.0  # Hz
 BUFFERS = 4

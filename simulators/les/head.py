@@ -7,7 +7,8 @@ import numpy as np
 from drivers.clock import Clock
 from simulators.cable import Cable, ReplyFault, Timing
 from simulators.les.camera import SimulatedCamera
-from simulators.les.optics import Array, Deforming, Optics
+from simulators.les.flaws import MODERATE, Array, Flaws
+from simulators.les.optics import Deforming, Optics
 from simulators.les.piezo import SimulatedPiezo
 from simulators.les.stages import SimulatedChain, SimulatedStage
 
@@ -33,6 +34,7 @@ SELECTOR_POSITIONS = {"u": 2.0, "v": 8.0}  # mm
 APERTURE = 0.5  # mm either side of those
 DRIVES = {"u": (2, 3), "v": (4, 5)}
 ALIGNED = 2.0  # mm
+POSITIONERS, CENTRE = (6, 7), 1.5  # they carry the head along x and y; mm
 # The data sheet says 120 fringes/mm for a mm of drive, and 0.474 µm of piezo for a fringe.
 MIRROR_GAINS = {"u": ((124.1, 2.3), (-1.7, 116.8)), "v": ((117.4, -2.9), (1.2, -125.2))}
 MISALIGNMENT = {"u": (0.9, -0.6), "v": (-0.5, 0.8)}  # fringes/mm
@@ -42,7 +44,8 @@ SERIAL = Timing(one_way=0.0015, jitter=0.0002, stall=1.2)
 
 
 class SimulatedLes:
-    """`frame` is the camera's (columns, rows)."""
+    """`frame` is the camera's (columns, rows). `by_hand` is how far the head has been moved
+    across the specimen other than by its stage, (x, y) in mm."""
 
     FAULTS = FAULTS
 
@@ -53,9 +56,11 @@ class SimulatedLes:
         *,
         frame: tuple[int, int] | None = None,
         seed: int = 0,
+        flaws: Flaws = MODERATE,
     ) -> None:
         self.size = (frame[0], frame[1]) if frame else (640, 480)
-        self.optics = Optics(specimen, self.size)
+        self.optics = Optics(specimen, self.size, flaws, seed)
+        self.by_hand = 0.0, 0.0
         self.camera = SimulatedCamera(self._scene, clock, size=self.size, seed=seed)
         self.piezo = SimulatedPiezo(clock)
         self.stages = {SELECTOR: SimulatedStage(clock, travel=10.0, velocity=50.0, seed=seed)} | {
@@ -63,6 +68,10 @@ class SimulatedLes:
             for drives in DRIVES.values()
             for address in drives
         }
+        for address in POSITIONERS:
+            self.stages[address] = SimulatedStage(
+                clock, travel=3.0, velocity=10.0, seed=32 * seed + address, parked=CENTRE
+            )
         self.piezo_cable = Cable(self.piezo, SERIAL, name="the simulated piezo", seed=seed)
         self.stage_cable = Cable(
             SimulatedChain(self.stages), SERIAL, name="the simulated stages", seed=seed + 1
@@ -106,5 +115,7 @@ class SimulatedLes:
             if abs(selector - position) < APERTURE:
                 step = self.piezo.position() / PIEZO_PER_FRINGE[path]
                 step += self._random.gauss(0, self.vibration)
-                return self.optics.light(path, self.tilt(path), step)
+                x, y = (self.stages[address].carriage() - CENTRE for address in POSITIONERS)
+                aim = x + self.by_hand[0], y + self.by_hand[1]
+                return self.optics.light(path, self.tilt(path), step, aim)
         return np.zeros(self.size[::-1], np.float32)

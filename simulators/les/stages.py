@@ -31,14 +31,17 @@ class SimulatedStage:
     _ends: float  # when the move or the homing does
     _outcome: tuple[int, int]  # the state and the error bits then
 
-    def __init__(self, clock: Clock, *, travel: float, velocity: float, seed: int) -> None:
+    def __init__(
+        self, clock: Clock, *, travel: float, velocity: float, seed: int, parked: float = 0.0
+    ) -> None:
         self.stuck = False
         self._clock = clock
         self._travel = travel
         self._fastest = self._velocity = velocity
         self._acceleration = 20 * velocity
         self._random = random.Random(seed)
-        self._start = self._target = self._since = self._duration = self._slip = 0.0
+        self._start = self._target = parked
+        self._since = self._duration = self._slip = 0.0
         self._reset()
         self._just_reset = False
 

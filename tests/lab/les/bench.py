@@ -1,11 +1,13 @@
 """A specimen strained by hand, under the simulated head."""
 
 import numpy as np
+from scipy.linalg import polar
 
 from drivers.clock import VirtualClock
 from lab.events import Capture
 from lab.les import Station, capture_maps
 from lab.rig.les import simulated_head
+from simulators.les import FLAWLESS
 
 
 class Plate:
@@ -18,6 +20,22 @@ class Plate:
     def strain(self, eyy, gxy=0.0):
         self.exx, self.eyy, self.gxy = -0.4 * eyy, eyy, gxy
 
+    def engineering(self):
+        """exx, eyy and gxy of the stretch that is left once the turn is taken out."""
+        stretch = polar(self._gradient())[1]
+        return stretch[0, 0] - 1, stretch[1, 1] - 1, 2 * stretch[0, 1]
+
+    def between_lines(self, axis):
+        """The strain of the spacing of the grating's lines that one path sees."""
+        return 1 / np.linalg.norm(np.linalg.inv(self._gradient())[axis]) - 1
+
+    def along(self, axis):
+        """The strain of the metal that now lies on a segment, by its length along that axis."""
+        return 1 / np.linalg.inv(self._gradient())[axis, axis] - 1
+
+    def _gradient(self):
+        return np.array([[1 + self.exx, 0.7 * self.gxy], [0.3 * self.gxy, 1 + self.eyy]])
+
     def displacement(self, x, y):
         x, y = x[None, :], y[:, None]
         # The shear is shared unevenly, so that U and V cannot be mistaken for each other.
@@ -26,10 +44,19 @@ class Plate:
 
 
 class Bench:
-    def __init__(self, specimen=None, *, frame=(160, 120), seed=0, **settings):
+    """With flawless optics unless told otherwise, so that the head's own errors show."""
+
+    def __init__(self, specimen=None, *, frame=(160, 120), seed=0, flaws=FLAWLESS, **settings):
         self.specimen = specimen or Plate()
         self.clock = VirtualClock()
-        self.head, self.les = simulated_head(self.specimen, self.clock, frame=frame, seed=seed)
+        self.head, self.les = simulated_head(
+            self.specimen,
+            self.clock,
+            frame=frame,
+            seed=seed,
+            flaws=flaws,
+            positioning=flaws != FLAWLESS,
+        )
         self.station = Station(self.head, **settings)
 
     def ready(self):
@@ -66,7 +93,8 @@ def take(station, *, reference=False, index=0):
 
 def error(maps, plate):
     assert maps.valid.mean() > 0.9
-    names = ("exx", "eyy", "gxy")
-    return np.array(
-        [1e6 * (maps.field(n)[maps.valid].mean(dtype=float) - getattr(plate, n)) for n in names]
-    )
+    true = plate.engineering()
+    if not (len(maps.steps_u) and len(maps.steps_v)):
+        true = plate.between_lines(0), plate.between_lines(1), np.nan
+    found = [maps.field(name)[maps.valid].mean(dtype=float) for name in ("exx", "eyy", "gxy")]
+    return 1e6 * np.subtract(found, true)

@@ -25,12 +25,12 @@ def read(bench):
     return reading[1]
 
 
-@pytest.mark.parametrize(("segment", "name"), [(ALONG, "eyy"), (ACROSS, "exx")])
-def test_local_strain_is_signed_and_goes_on_after_captures(segment, name):
+@pytest.mark.parametrize(("segment", "axis"), [(ALONG, 1), (ACROSS, 0)])
+def test_local_strain_is_signed_and_goes_on_after_captures(segment, axis):
     bench = running(segment, paths=("v",))
     for strain in (0.0, -0.01, -0.001, 0.002, 0.01):
         bench.specimen.strain(strain, gxy=strain / 2)
-        assert read(bench) == pytest.approx(getattr(bench.specimen, name), abs=4e-6)
+        assert read(bench) == pytest.approx(bench.specimen.along(axis), abs=4e-6)
         assert abs(bench.error()[1]) < 4
 
 
@@ -74,7 +74,8 @@ def test_shear_that_cancels_the_carrier_is_nan_and_never_a_mirror_image(strain, 
     for across in (*np.linspace(0, 0.42, 13), *np.linspace(0.42, 0, 13)):  # fringes a pixel
         bench.specimen.strain(strain, gxy=way * across / (2400 * bench.head.pixel_size) / 0.3)
         found = read(bench)
-        assert found == pytest.approx(strain, abs=1e-5) or (across > 0.04 and math.isnan(found))
+        true = pytest.approx(bench.specimen.along(1), abs=1e-5)
+        assert found == true or (across > 0.04 and math.isnan(found))
 
 
 def test_after_a_resume_the_strain_left_in_the_specimen_still_counts():

@@ -68,7 +68,7 @@ def test_check_sends_queries_only(served):
     findings = check_les(settings(served.table), served.clock)
     assert replies
     assert None not in replies
-    assert len(findings) == 8
+    assert len(findings) == 10
     assert [(item, detail.split("; ")[-1]) for item, ok, detail in findings if not ok] == [
         ("stage 4 (v mirror, x)", "cannot reach 7 mm")
     ]

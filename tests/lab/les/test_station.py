@@ -8,6 +8,7 @@ from drivers.errors import DeviceError
 from lab.errors import InputError
 from lab.events import FrameSet
 from lab.les import Station, capture_maps
+from simulators.les import MODERATE
 from simulators.specimen import SimulatedSpecimen
 from tests.lab.les.bench import Bench, error, take
 
@@ -75,6 +76,14 @@ def test_the_tilt_does_not_wander_over_hundreds_of_re_tilts():
     assert taken.tilt == pytest.approx(np.subtract(bench.les.tilt("v"), first), abs=5e-6 * 2400)
 
 
+def engineering_strain(specimen, x, y, h=1e-6):
+    """The specimen's small strains, less what its local turn adds at second order."""
+    exx, eyy, gxy = specimen.true_strain(x, y)
+    along_x = (specimen.displacement(x + h, y)[1] - specimen.displacement(x - h, y)[1]) / (2 * h)
+    spin = along_x - gxy / 2
+    return exx + spin * (spin + gxy) / 2, eyy + spin * (spin - gxy) / 2, gxy + spin * (eyy - exx)
+
+
 @pytest.mark.parametrize(
     ("feature", "stresses"),
     [
@@ -85,13 +94,13 @@ def test_the_tilt_does_not_wander_over_hundreds_of_re_tilts():
 )
 def test_uneven_fields_match_the_specimen(feature, stresses):
     specimen = SimulatedSpecimen(BAR, STEEL, feature=feature, life_factor=1e9)
-    bench, load = Bench(specimen, frame=(320, 240)).ready(), np.zeros(2)
+    bench, load = Bench(specimen, frame=(320, 240), flaws=MODERATE).ready(), np.zeros(2)
     for stress in stresses:
         path = np.linspace(load, load := np.array([78.54 * stress, 0.01 * stress]), 100)
         specimen.follow(0, 0, path, 100, 0.01)
         maps = bench.maps(window=0.1)
         assert maps.valid.mean() > 0.9
-        truth = specimen.true_strain(bench.les.optics.x, bench.les.optics.y)
+        truth = engineering_strain(specimen, bench.les.optics.x, bench.les.optics.y)
         for name, true in zip(("exx", "eyy", "gxy"), truth, strict=True):
             assert abs(np.mean((maps.field(name) - true)[maps.valid])) < 5e-6
 
@@ -196,7 +205,7 @@ def test_a_piezo_that_runs_backwards_can_be_declared():
     }
     bench.station = Station(bench.head)
     bench.ready().specimen.strain(0.006)
-    assert np.nanmean(bench.maps().eyy) == pytest.approx(-0.006, abs=3e-6)
+    assert np.nanmean(bench.maps().eyy) == pytest.approx(-0.006 / 1.012, abs=3e-6)
 
 
 def test_misuse_is_refused_plainly():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from drivers.clock import VirtualClock
+from simulators.les import FLAWLESS
 from simulators.les.camera import SimulatedCamera
 from simulators.les.optics import Optics
 from tests.lab.les.bench import Plate
@@ -14,12 +15,13 @@ def phase_and_contrast(optics, path, tilt=(0, 0)):
 
 
 def test_phase_is_two_f_times_displacement_plus_tilt_with_y_up():
-    optics = Optics(plate := Plate(), (200, 100))
+    optics = Optics(plate := Plate(), (200, 100), FLAWLESS)
     unloaded, _ = phase_and_contrast(optics, "v")
     plate.strain(0.002, 0.001)
     loaded, _ = phase_and_contrast(optics, "v", tilt=(1.5, -2.0))
     x, y = (np.arange(200) - 99.5) * 0.02, (49.5 - np.arange(100))[:, None] * 0.02
-    expected = 2 * np.pi * (2400 * (0.0003 * x + 0.002 * y) + 1.5 * x - 2.0 * y)
+    moved = np.eye(2) - np.linalg.inv([[0.9992, 0.0007], [0.0003, 1.002]])  # of each place now
+    expected = 2 * np.pi * (2400 * (moved[1, 0] * x + moved[1, 1] * y) + 1.5 * x - 2.0 * y)
     assert np.abs(np.exp(1j * (loaded - unloaded)) - np.exp(1j * expected)).max() < 1e-3
 
 

@@ -14,6 +14,7 @@ Array = NDArray[Any]
 
 GRID_POINTS = 4000
 FAINTEST = 0.06  # contrast that still counts as fringes
+NEAR_ALIASING = 0.42
 TAIL = 0.002  # the share of the field that may be denser than what is called the densest
 
 
@@ -23,7 +24,7 @@ def phasor(grey: Array) -> Array:
     return np.einsum("k,k...->...", (2 * steps / len(grey)).astype(np.complex64), grey)
 
 
-class Survey:
+class Glance:
     """`peak` is a share of `full_scale`; `clipped` and `covered` are shares of the field."""
 
     def __init__(self, frames: Array, full_scale: int) -> None:
@@ -72,15 +73,30 @@ class Survey:
         slopes = self._slopes - aliased * np.sign(self._slopes)
         return np.quantile(slopes, [TAIL, 1 - TAIL], axis=1).mean(axis=0)
 
+    def tightest_middle(self) -> Array:
+        """As `middle_slope`, if the densest fringes of one sign are aliases of the other's.
+
+        Just past two pixels a fringe they keep their contrast, so nothing else gives them away.
+        """
+        middle = self.middle_slope()
+        for axis, slopes in enumerate(self._slopes):
+            ordered = np.quantile(slopes, np.linspace(TAIL, 1 - TAIL, 100))
+            gaps = np.diff(ordered)
+            at = int(gaps.argmax())
+            if np.abs(ordered).max() > NEAR_ALIASING and gaps[at] > 1.15 - np.ptp(ordered):
+                folded = (ordered[at + 1] + ordered[at] + 1) / 2
+                middle[axis] = folded if np.median(slopes) > ordered[at] else folded - 1
+        return middle
+
     def densest(self, shift: Array | None = None) -> float:
         """Fringes a pixel where they are densest, as they would be with `shift` added."""
         slopes = self._slopes if shift is None else self._slopes + shift[:, None]
         return float(np.quantile(np.hypot(*slopes), 1 - TAIL))
 
-    def slope_since(self, before: "Survey", expected: Array) -> Array | None:
+    def slope_since(self, before: "Glance", expected: Array) -> Array | None:
         """The plane that has been added to the phase; None if the change is not a clear plane.
 
-        `expected` resolves aliasing, so either survey may itself be aliased.
+        `expected` resolves aliasing, so either glance may itself be aliased.
         """
         both = self._fringed & before._fringed
         if both.mean() < 0.05:

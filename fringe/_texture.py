@@ -1,0 +1,113 @@
+"""The fine pattern of a set's phase and modulation, by which the metal can be recognised.
+
+A grating's own errors, speckle, scratches and edges all leave one. It is taken on cells of a few
+pixels, from the wrapped phase, and is blind to carriers and to smooth strain.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import cv2
+import numpy as np
+
+from fringe._arrays import Array
+from fringe._compiled import RADIAN
+from fringe._frames import quantile
+from fringe.phase import WrappedPhase
+
+_CELLS = 150  # along the side of a square frame, at the finest scale
+_FEWEST_CELLS = 20
+_SMOOTHING, _SURROUND = 1.2, 9  # cells
+_NOISE_GAIN = 0.21  # of the pattern's filter, on white noise
+# Ripple from errors in the steps stays below these, and would move with the fringes.
+_FAINTEST_PHASE, _FAINTEST_MODULATION = 0.003, 0.01
+_F = np.float32
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """`values` (rows, columns of cells) are near 1 in size where there is any, and 0 if unknown.
+
+    `clarity` is above 1 if it stands clear of noise.
+    """
+
+    values: Array
+    clarity: float
+
+
+def cell_sides(shape: tuple[int, ...]) -> list[int]:
+    """The scales at which to look for a pattern, in px, finest first."""
+    first = max(2, round(np.sqrt(shape[0] * shape[1]) / _CELLS))
+    return [side for side in (first, 2 * first, 4 * first) if min(shape) // side >= _FEWEST_CELLS]
+
+
+def cell_means(values: Array, side: int) -> Array:
+    """Over whole squares of `side` px, from the top left."""
+    rows, columns = (count // side for count in values.shape)
+    whole = values[: rows * side, : columns * side]
+    return cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA)
+
+
+def _mean_codes(codes: Array, side: int) -> Array:
+    """Each cell's mean phase, wrapped, however many fringes cross it."""
+    shares = np.arange(side - 1, 0, -1, dtype=_F) / side
+    for _ in range(2):
+        blocks = codes[: len(codes) // side * side].reshape(-1, side, codes.shape[1])
+        rise = shares @ (blocks[:, 1:] - blocks[:, :-1]).astype(_F)
+        codes = np.ascontiguousarray((blocks[:, 0] + rise.astype(np.int32)).astype(np.int16).T)
+    return codes
+
+
+def _bend(values: Array) -> Array:
+    """The Laplacian, in the values' own type so that codes wrap; 0 on the border."""
+    bend = np.zeros_like(values)
+    bend[1:-1, 1:-1] = np.diff(values[1:-1], 2, axis=1) + np.diff(values[:, 1:-1], 2, axis=0)
+    return bend
+
+
+@lru_cache(maxsize=8)
+def _quadratics(rows: int, columns: int) -> Array:
+    y, x = (grid.ravel() for grid in np.mgrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j])
+    return np.array([x * 0 + 1, x, y, x * x, x * y, y * y], _F)
+
+
+def _pattern(bend: Array, known: Array, floor: float, share: float) -> Pattern:
+    """`floor` is the size that noise or ripple may reach, and is judged on a `share` of cells."""
+    known = cv2.erode(known.view(np.uint8), np.ones((3, 3), np.uint8), borderValue=(0,)).astype(_F)
+    if known.sum() < 100:
+        return Pattern(np.zeros_like(known), 0.0)
+    sample = known[::3, ::3] > 0
+    box = (_SURROUND, _SURROUND)
+    cover = cv2.blur(known, box) + _F(1e-3)
+    fine = cv2.GaussianBlur(bend * known, (7, 7), _SMOOTHING)
+    near = cv2.GaussianBlur(known, (7, 7), _SMOOTHING)
+    basis = _quadratics(*known.shape)
+    some = basis[:, ::7] * near.ravel()[::7]
+    factors = np.linalg.lstsq(some @ some.T, some @ fine.ravel()[::7])[0]
+    fine -= (factors @ basis).reshape(fine.shape) * near
+    fine -= cv2.blur(fine * known, box) / cover * near
+    fine *= known
+    power = np.abs(cv2.blur(fine * fine, box)) / cover
+    powers = power[::3, ::3][sample] if sample.any() else power
+    usual = quantile(powers, 0.5)
+    values = fine / np.sqrt(power + _F(floor**2 + usual / 2))
+    return Pattern(values, float(np.sqrt(quantile(powers, share)) / floor))
+
+
+def patterns(found: WrappedPhase, side: int, optics: Array | None) -> tuple[Pattern, Pattern]:
+    """Of the phase and of the modulation. `optics` is the instrument's own share of the latter."""
+    strength = cell_means(np.asarray(found.modulation, _F), side)
+    whole = cell_means(found.valid.view(np.uint8) * np.uint8(255), side) == 255
+    seen = np.isfinite(strength)
+    if found._mask is not None:
+        seen &= cell_means(found._mask.view(np.uint8) * np.uint8(255), side) == 255
+    usual = quantile(strength[whole] if whole.any() else strength, 0.5) + 1e-30
+    noise = (found._filtered_noise or found._noise) / usual / side * _NOISE_GAIN
+    level = np.log(np.where(seen, strength, 0) / _F(usual) + _F(0.1))
+    if optics is not None:
+        level -= cell_means(optics, side) * (1 - _F(0.1) * np.exp(-level))
+    phase = _bend(_mean_codes(found._codes, side)) * _F(1 / RADIAN)
+    return (
+        _pattern(phase, whole, max(3 * noise, _FAINTEST_PHASE), 0.4),
+        _pattern(_bend(level), seen, max(5 * noise, _FAINTEST_MODULATION), 0.98),
+    )

@@ -1,0 +1,305 @@
+"""Calibrating the instrument from views of an unloaded specimen."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import cv2
+import numpy as np
+
+from fringe._arrays import Array, regions_by_size
+from fringe._compiled import RADIAN
+from fringe._floor import floor_table
+from fringe._frames import positive, size_text
+from fringe._matching import REACH, Matcher
+from fringe._optics_share import optics_share
+from fringe._paths import Frames, continuous_surface, set_phases
+from fringe._registration import Reference, Sets, check_instrument
+from fringe._separation import Views, separate
+from fringe._texture import cell_sides, patterns
+from fringe._warp import Motion, warped
+from fringe.analysis import strain_maps
+from fringe.errors import FringeError
+from fringe.instrument import Instrument
+from fringe.phase import Degrees, Steps, WrappedPhase
+
+View = tuple[Frames | None, Frames | None]
+
+_FEWEST_VIEWS = 3
+_LEAST_SHIFT, _LEAST_SPREAD = 2.0, 4.0  # px
+_SETTLED = 0.15  # px
+_F = np.float32
+
+
+def view_phases(view: Any, name: str, steps: Steps, nominal: Degrees | None) -> Sets:
+    """The wrapped phases, by path, of a pair of U and V frames."""
+    if isinstance(view, WrappedPhase | str) or not hasattr(view, "__len__") or len(view) != 2:
+        raise FringeError(f"{name} is not a pair; give its U and V frames, with None for neither.")
+    try:
+        return set_phases({"u": view[0], "v": view[1]}, steps, nominal, None, {})
+    except FringeError as error:
+        raise FringeError(f"{name}: {error}") from None
+
+
+class _PathViews:
+    """One path's views as continuous maps, and the present estimate of what stays in them."""
+
+    def __init__(self, found: Sequence[WrappedPhase]) -> None:
+        shape = found[0].valid.shape
+        share = optics_share(found[0]._codes, found[0].valid)
+        self.roughness, self._bent = share.roughness, share.bent(shape)
+        rows, columns = np.ogrid[: shape[0], : shape[1]]
+        self.phases, self.levels, self.weights = np.zeros((3, len(found), *shape), _F)
+        self._planes = np.zeros((len(found), 2))
+        for n, each in enumerate(found):
+            surface = continuous_surface({"u": each}, None)
+            known = regions_by_size(surface.solid) == 1
+            phase = surface.paths["u"].whole / RADIAN - self._bent
+            row, column = (5 * at for at in np.nonzero(known[::5, ::5]))
+            design = np.column_stack([column, row, np.ones(len(row))])
+            across, down, level = np.linalg.lstsq(design, phase[row, column])[0]
+            self.phases[n] = (phase - across * columns - (down * rows + level)) * known
+            self._planes[n], self.weights[n] = (across, down), known
+            usual = np.median(each.modulation[row, column])
+            self.levels[n] = np.log(np.nan_to_num(each.modulation) / usual + 0.02)
+        self._still = self.phases.sum(axis=0) / np.maximum(self.weights.sum(axis=0), 1)
+        self.modulation = np.median(self.levels, axis=0)
+        self._solved = False
+
+    @property
+    def phase(self) -> Array:
+        return self._bent + self._still
+
+    def solve(self, matrices: dict[int, Array]) -> None:
+        used = list(matrices)
+        self.views = Views(self.weights[used], list(matrices.values()))
+        start = self._still if self._solved else np.zeros_like(self._still)
+        self._still, tilts, self.left = separate(self.phases[used], self.views, start, 2)
+        self.tilts, self._solved = tilts + self._planes[used], True
+        self.modulation = separate(self.levels[used], self.views, self.modulation, 0)[0]
+
+    def bend(self, curvature: Array) -> None:
+        """Move a quadratic, with these second derivatives, from the specimen to the optics."""
+        rows, columns = self._still.shape
+        y, x = np.arange(rows)[:, None] - rows / 2, np.arange(columns) - columns / 2
+        xx, xy, yy = curvature
+        self._still = self._still + (xx * x * x / 2 + xy * x * y + yy * y * y / 2).astype(_F)
+
+    def errors(self) -> tuple[Array, Array]:
+        """Maps as large as the error of one capture less another, and where they are known."""
+        witnesses = np.maximum(self.views.witnesses(), 1)
+        count = len(witnesses)
+        # The fit took one share of each view's error for the metal, and one for the optics. Two
+        # captures bring two errors, and the calibration's own at two places.
+        kept = np.maximum((1 - 1 / witnesses) * (count - 2) / (count - 1), 0.05)
+        gain = np.sqrt(2 * (1 + 0.5 / (count - 1)) / kept).astype(_F)
+        return self.left * gain, (witnesses > _FEWEST_VIEWS - 0.5).astype(_F)
+
+
+def _matrices(views: Sequence[Sets], instrument: Instrument) -> dict[int, Array]:
+    """From the first view's pixels to those of each view that can be placed, if need be by way of
+    another."""
+    placed, bases = {0: np.eye(3)}, [0]
+    for base in bases:
+        if len(placed) == len(views):
+            break
+        reference = Reference(views[base], instrument)
+        for n, view in enumerate(views if reference.channels else ()):
+            if n in placed:
+                continue
+            cleaned = {path: reference.cleaned(path, found) for path, found in view.items()}
+            match = reference.match(reference.patterns_of(cleaned), np.zeros((2, 2)))
+            if match and not match.ambiguous:
+                matrix = match.motion.matrix(reference.shape)
+                placed[n] = np.vstack([matrix, (0, 0, 1)]) @ placed[base]
+                bases.append(n)
+    return {n: placed[n][:2] for n in sorted(placed)}
+
+
+def _shifts(matrices: dict[int, Array], shape: tuple[int, ...]) -> Array:
+    middle = (np.array(shape[::-1]) - 1) / 2
+    return np.array([matrix @ (*middle, 1) - middle for matrix in matrices.values()])
+
+
+def _places(shifts: Array) -> int:
+    apart = np.linalg.norm(shifts - shifts[:, None], axis=2) > _LEAST_SHIFT
+    return sum(bool(apart[n, :n].all()) for n in range(len(shifts)))
+
+
+def _settle_curvature(paths: dict[str, _PathViews], shifts: Array, width: int) -> None:
+    """A shifted quadratic is only a tilt, so the maps cannot say whose it is. But the views are
+    unstrained: tilts that would be strain are the optics' curvature, as far as they agree."""
+    x, y = (shifts - shifts.mean(axis=0)).T
+    along = np.column_stack([x, y, x * 0]), np.column_stack([x * 0, x, y])
+    tilts = {name: (path.tilts - path.tilts.mean(axis=0)).T for name, path in paths.items()}
+    if len(paths) == 2:  # a turn tilts both, and is left free; rows run down
+        none = np.zeros_like(along[0])
+        design = np.block([[along[0], none], [none, along[1]], [-along[1], along[0]]])
+        seen = np.concatenate([tilts["u"][0], tilts["v"][1], tilts["v"][0] - tilts["u"][1]])
+    else:
+        design, seen = np.vstack(along), np.concatenate(*tilts.values())
+    expected = 3 * max(path.roughness for path in paths.values()) / width + 1e-12
+    shared = expected**2 * design @ design.T
+    level = np.sqrt(np.trace(shared) / len(seen))
+    trials = [
+        shared + (level * share) ** 2 * np.eye(len(seen)) for share in np.geomspace(1e-2, 1e3, 21)
+    ]
+    best = min(trials, key=lambda c: np.linalg.slogdet(c)[1] + seen @ np.linalg.solve(c, seen))
+    curvatures = expected**2 * design.T @ np.linalg.solve(best, seen)
+    for path, curvature in zip(paths.values(), curvatures.reshape(-1, 3), strict=True):
+        path.bend(curvature)
+
+
+def _offset_of_v(view: Sets, instrument: Instrument) -> Array | None:
+    """In px along columns and rows, from the marks on the metal that both paths show."""
+    codes = instrument._codes
+    u, v = (replace(view[path], _codes=view[path]._codes - codes[path]) for path in "uv")
+    v = replace(v, modulation=v.modulation * np.exp(-instrument.modulation["v"]))
+    for side in cell_sides(u.valid.shape)[:1]:
+        for kind in (1, 0):  # the modulation; failing that, the phase
+            own = patterns(u, side, instrument.modulation["u"])[kind]
+            matcher = Matcher([own.values])
+            still = Motion.of_shift(np.zeros(2))
+            match = matcher.find([patterns(v, side, None)[kind].values], [still])
+            if own.clarity > 1 and match and not match.ambiguous:
+                offset = np.rint(match.motion.shift * side)
+                nearer = patterns(warped(v, Motion.of_shift(offset), np.zeros(2)), side, None)
+                return offset + matcher.refine([nearer[kind].values], still).motion.shift * side
+    return None
+
+
+def calibrate_instrument(
+    views: Sequence[View],
+    *,
+    pixel_size: float,
+    grating: float = 1200,
+    steps: Steps = "auto",
+    nominal_steps: Degrees | None = None,
+    simulated: bool = False,
+) -> Instrument:
+    """What stays on the camera while an unloaded specimen is moved about under it.
+
+    Each of `views` is a pair of U and V frames (frames, rows, columns), or None for a path that is
+    left out in all of them. Take five or more, shifted both ways by uneven amounts as large as the
+    test will bring; the shifts need not be known. `pixel_size` is in mm and `grating` in lines/mm;
+    `steps` and `nominal_steps` are as for `wrapped_phase`.
+
+    Returns an `Instrument` for `strain_maps`: the optics' phase, dust and ghosts, the offset of V
+    from U, and the noise floor. Read its `warnings`.
+    """
+    instrument = Instrument(
+        pixel_size=positive("pixel_size", pixel_size, "mm"),
+        grating=positive("grating", grating, "lines/mm"),
+        simulated=simulated,
+    )
+    found = [
+        view_phases(view, f"View {n}", steps, nominal_steps) for n, view in enumerate(views, 1)
+    ]
+    if len(found) < _FEWEST_VIEWS:
+        raise FringeError(f"{len(found)} views are too few; give {_FEWEST_VIEWS} or more, best 5.")
+    kinds = [(list(view), size_text(next(iter(view.values())).valid.shape)) for view in found]
+    for n, kind in enumerate(kinds, 1):
+        if kind != kinds[0]:
+            first, other = (f"{' and '.join(names)} at {size}" for names, size in (kinds[0], kind))
+            raise FringeError(f"View 1 has {first}, and view {n} has {other}. Take all alike.")
+    shape = next(iter(found[0].values())).valid.shape
+    paths = {name: _PathViews([view[name] for view in found]) for name in found[0]}
+
+    def estimate() -> Instrument:
+        return replace(
+            instrument,
+            phase={name: path.phase for name, path in paths.items()},
+            modulation={name: path.modulation for name, path in paths.items()},
+        )
+
+    shifts = np.zeros((0, 2))
+    for _ in range(4):  # the better the optics are known, the better the views can be placed
+        before, placed = shifts, _matrices(found, estimate())
+        shifts = _shifts(placed, shape)
+        if _places(shifts) < _FEWEST_VIEWS:
+            raise FringeError(
+                f"The specimen could be found at only {_places(shifts)} place(s) in these views. "
+                f"Move it by 20 px to {REACH:.0%} of the field between views, to {_FEWEST_VIEWS} "
+                "places or more; and see that the grating shows some pattern of its own."
+            )
+        if before.shape == shifts.shape and np.abs(shifts - before).max() < _SETTLED:
+            shifts = before
+            break
+        for path in paths.values():
+            path.solve(placed)
+    _settle_curvature(paths, shifts, min(shape))
+
+    notes = [
+        f"View {n + 1} could not be placed, and was left out."
+        for n in range(len(found))
+        if n not in placed
+    ]
+    if np.linalg.svd(shifts - shifts.mean(axis=0), compute_uv=False)[1] < _LEAST_SPREAD * 2:
+        notes.append(
+            "The views lie close together or along one line, so the calibration holds only for "
+            "motion like theirs. Move the specimen further, both ways."
+        )
+    result, offset = estimate(), np.zeros(2)
+    if len(paths) == 2:
+        offsets = [_offset_of_v(found[n], result) for n in list(placed)[:3]]
+        if known := [each for each in offsets if each is not None]:
+            offset = np.median(known, axis=0)
+        else:
+            notes.append("U and V show no mark in common, so their offset is taken as zero.")
+    every = np.full((len(found), 2), np.nan)
+    every[list(placed)] = shifts
+    along_x, along_y = (offset * (1, -1) * pixel_size).tolist()
+    return replace(
+        result,
+        offset=(along_x, along_y),
+        shifts=every * (1, -1) * pixel_size,
+        floor=floor_table({name: path.errors() for name, path in paths.items()}),
+        warnings=tuple(notes),
+    )
+
+
+def noise_floor(
+    first: View,
+    second: View,
+    *,
+    pixel_size: float,
+    grating: float = 1200,
+    steps: Steps = "auto",
+    nominal_steps: Degrees | None = None,
+    instrument: Instrument | None = None,
+) -> Instrument:
+    """The strain that two captures of an unloaded specimen show, as from air and vibration.
+
+    `first` and `second` are pairs of U and V frames; the other arguments are as for
+    `calibrate_instrument`. Returns `instrument`, or a bare one, with this floor, which
+    `strain_maps` then counts in its uncertainty. `Instrument.noise_floor` gives its size.
+    """
+    before = view_phases(first, "first", steps, nominal_steps)
+    after = view_phases(second, "second", steps, nominal_steps)
+    if before.keys() != after.keys():
+        raise FringeError("first and second have different paths; take both alike.")
+    shape = next(iter(before.values())).valid.shape
+    if instrument is not None:
+        check_instrument(instrument, shape, pixel_size)
+    maps = strain_maps(
+        after.get("u"),
+        after.get("v"),
+        ref_u=before.get("u"),
+        ref_v=before.get("v"),
+        pixel_size=pixel_size,
+        grating=grating,
+        window=min(32, *shape) * positive("pixel_size", pixel_size, "mm"),
+        instrument=instrument,
+    )
+    known = maps.zero_groups == 1
+    row, column = np.nonzero(known)
+    design = np.column_stack([column, row, np.ones(len(row))])
+    errors = {}
+    for path in before:  # less a plane, which a turn of the specimen would add
+        phase = np.zeros(shape, _F)
+        values = maps.field(path)[known] * (4 * np.pi * grating)
+        phase[known] = values - design @ np.linalg.lstsq(design[::7], values[::7])[0]
+        weight = cv2.erode(known.view(np.uint8), np.ones((3, 3), np.uint8)).astype(_F)
+        errors[path] = phase[None], weight[None]
+    bare = Instrument(pixel_size=maps.pixel_size, grating=maps.grating)
+    return replace(instrument or bare, floor=floor_table(errors))

@@ -1,0 +1,103 @@
+"""Slip, scratches, aliasing, and frames that are not what they first seem."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+import fringe
+from tests.fringe.fields import View, crack, crack_distance, uniform
+
+VIEW = View()
+X, Y = VIEW.x, VIEW.y
+
+
+def analyse(u, v=None, **settings):
+    return fringe.strain_maps(u, v, pixel_size=VIEW.pixel, **settings)
+
+
+@pytest.mark.parametrize(
+    ("spacing", "step", "width", "angle"),
+    [(0.125, 125e-6, 0.003, 0), (0.1, 100e-6, 0.0003, 35), (0.3, 250e-6, 0.006, 20)],
+)
+def test_slip_bands_count_as_strain(spacing, step, width, angle):
+    across = Y * np.cos(np.radians(angle)) + X * np.sin(np.radians(angle))
+    places = np.arange(spacing / 2, 1.3, spacing)
+    v = 0.001 * Y + sum(step / 2 * np.tanh((across - place) / width) for place in places)
+    maps = analyse(None, View().frames(v))
+    assert maps.valid.mean() > 0.999
+    assert np.nanmean(maps.eyy) == pytest.approx((v[0] - v[-1]).mean() / Y.max(), rel=0.03)
+    assert "slip bands" in maps.warnings[0]
+
+
+def test_a_faint_crack_is_no_slip_band():
+    maps = analyse(
+        *View().pair(lambda x, y: np.add(crack(0.8, (0.5, 0.376))(x, y), [x / 500, y / 500]))
+    )
+    assert not maps.valid[118:120, 20:140].any()
+
+
+def test_scratches_part_no_islands_and_a_dark_crack_is_not_crossed():
+    scratches = (np.abs(X + Y - 0.9) < 0.009) | (np.abs(X - 0.8) < 0.008)
+    field = uniform(-0.0006, 0.002)
+    maps = analyse(*View().pair(field, grating=~scratches))
+    assert not maps.valid[scratches].any()
+    assert maps.valid[~scratches].mean() > 0.999
+    assert (maps.islands.max(), maps.zero_groups.max()) == (4, 1)
+    assert VIEW.displacement_error(maps, field, maps.valid) < 2
+    assert VIEW.strain_error(maps, field, maps.valid) < 5
+
+    field, distance = crack(10, (0.5, 0.376)), crack_distance(X, Y, (0.5, 0.376))
+    maps = analyse(*View().pair(field, grating=~scratches & (distance > 0.005)))
+    assert VIEW.displacement_error(maps, field, maps.valid) < 2
+
+
+@pytest.mark.parametrize(
+    ("peak", "root", "sign"), [(0.09, 0.03, 1), (0.15, 0.05, 1), (0.1, 0.04, -1)]
+)
+def test_no_valid_pixel_has_the_wrong_sign_at_a_notch(peak, root, sign):
+    r = np.sqrt((X - 0.5) ** 2 + (Y - 0.375) ** 2 + root**2)
+    maps = analyse(None, View().frames(sign * (0.004 * Y + peak * root * (Y - 0.375) / r)))
+    assert np.nanmin(sign * maps.eyy) > 0
+    assert maps.valid.mean() > 0.95
+    assert any("aliases" in note for note in maps.warnings)
+
+
+def test_an_aliased_band_is_masked():
+    v = 0.004 * Y + 0.1 * 0.05 * np.tanh((Y - 0.3) / 0.05)
+    assert np.nanmin(analyse(None, View().frames(v)).eyy) > 0
+
+
+def test_only_the_pupil_is_mapped_when_the_camera_crushes_its_darks():
+    rng, (rows, columns) = np.random.default_rng(1), np.mgrid[:240, :320]
+    radius = np.hypot(columns - 160, rows - 120)
+    phase = columns / 7 + np.radians([0, 96, 194, 287, 368])[:, None, None]
+    light = (0.5 + 0.5 * np.cos(phase) - 0.09 * np.cos(2 * phase)) * rng.normal(1, 0.05, (5, 1, 1))
+    tone = 200 * np.tanh(2 * np.maximum(light * np.exp(-(radius**2) / 3000) - 0.15, 0))
+    blotches = gaussian_filter(rng.normal(size=tone.shape), (0, 4, 4))
+    grey = np.where(
+        radius < 50, tone + rng.normal(size=tone.shape), 0.6 * blotches / blotches.std()
+    )
+    maps = analyse(np.clip(np.rint(grey + 0.55), 0, 255).astype(np.uint8))
+    assert not maps.valid[radius > 51].any()
+    assert maps.valid[radius < 48].mean() > 0.95
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_frame_of_closed_fringes_is_refused(sign):
+    frame = 120 + 90 * np.cos(250 * ((X - 0.4) ** 2 + sign * (Y - 0.4) ** 2))
+    with pytest.raises(fringe.FringeError, match="closed"):
+        analyse(frame)
+
+
+@pytest.mark.parametrize("dots", [False, True])
+def test_one_frame_of_a_crossed_grid_gives_u_and_v(dots):
+    field = uniform(-0.001, 0.002, 0.0015)
+
+    def frame(u, v):
+        across, up = (np.cos(2 * np.pi * (2400 * d + 45 * at)) for d, at in ((u, X), (v, Y)))
+        grey = 50 * (1 + across) * (1 + up) + 20 if dots else 120 + 45 * (across + up)
+        return grey + View().rng.normal(0, 2, X.shape)
+
+    maps = analyse(frame(*field(X, Y)), ref_u=frame(0, 0))
+    assert maps.valid.mean() > 0.98
+    assert VIEW.strain_error(maps, field) < 10
