@@ -21,9 +21,8 @@ from fringe.instrument import Instrument
 from fringe.phase import WrappedPhase
 
 _STILL = 0.1  # px
-_UNEVEN = (
-    0.7  # px that a hundredth of the field departs from an even stretch, to be worth following
-)
+# Departures from an even stretch that are worth following, in px: of a hundredth, and of half.
+_UNEVEN, _UNEVEN_ALL_OVER = 0.7, 0.12
 _WORTH_CALIBRATING = 30e-6  # strain
 _STAYED = 0.06  # of the pattern
 _SPLIT_DOUBT = 1.5  # of the grating's roughness, for a motion as wide as the frame
@@ -296,7 +295,8 @@ class Registration:
         moved = np.array([wholes[path].take(at) * scales[path] for path in "uv"]).T
         design = np.column_stack([column, row, np.ones(len(at))])
         plane = np.linalg.lstsq(design, moved)[0]
-        if quantile(np.abs(moved - design @ plane).max(axis=1), 0.99) < _UNEVEN:
+        beyond = np.abs(moved - design @ plane).max(axis=1)
+        if quantile(beyond, 0.99) < _UNEVEN and quantile(beyond, 0.5) < _UNEVEN_ALL_OVER:
             return None
         labels = label_regions(valid)[1]
         own = labels.take(at)
