@@ -10,7 +10,7 @@ import tempfile
 import time
 from collections import Counter
 
-from lab.events import Checkpoint, Cycle
+from lab.events import Checkpoint, Cycle, LeadIn
 from tests.lab.properties.judge import judge
 from tests.lab.properties.set_ups import SET_UPS
 from tests.lab.properties.trial import run_trial
@@ -22,7 +22,7 @@ def tell_story(trial):
     lines = [(one.time, f"** {one.kind} ({one.lasts:.1f} s)") for one in trial.happened]
     for leg in trial.legs:
         for event in leg.events:
-            if not isinstance(event, Checkpoint | Cycle):
+            if not isinstance(event, Checkpoint | Cycle | LeadIn):
                 words = repr(event).split("settings=")[0].split("achieved=")[0].split("date=")[0]
                 lines.append((event.time + leg.origin, words[:300]))
     for at, words in sorted(lines, key=lambda line: line[0]):

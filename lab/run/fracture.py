@@ -26,6 +26,8 @@ _SPELL = 0.6  # s without load, from which a specimen is looked at more closely
 _LOOK_BACK = 2.0  # s
 _GROUP = 16  # dense readings
 _STEADY = 0.3  # s of load before it vanished
+_SLOW_TRAVEL = 0.25  # of its travel under load, which is more than any backlash
+_NOTHING = (math.inf, -math.inf)
 _STIFFEST = 400e3  # MPa, for a material that gives no modulus
 _SOFTEST = 50  # times less stiff than its gauge length that a specimen in its frame may be
 _NO_SPECIMEN = "Is a specimen in the grips?"
@@ -42,6 +44,8 @@ class AxisHistory:
         self.slack_readings = 0
         # Positions reached under load in this run: the grips may have moved since an earlier one.
         self.span: tuple[float, float] | None = None
+        # The extremes of load and of commanded position since any axis last carried something.
+        self.slack_loads = self.slack_travel = _NOTHING
 
     @property
     def has_carried(self) -> bool:
@@ -53,6 +57,7 @@ class AxisHistory:
     def see_load(self, load: float) -> None:
         if self.is_slack(load):
             self.slack_readings += 1
+            self.slack_loads = _widened(self.slack_loads, load)
         else:
             self.slack_readings = 0
             self.carried = max(self.carried, abs(load))
@@ -76,6 +81,16 @@ class AxisHistory:
             return False
         expected = self.carried * min(travel_range / self.reach, 1.0)
         return expected > 5 * self.noise and load_range < 0.1 * expected
+
+    def crept_unloaded(self) -> bool:
+        """Whether it has been driven far with no load, however slowly."""
+        moved = self.slack_travel[1] - self.slack_travel[0]
+        far = moved > max(_SLOW_TRAVEL * self.reach, 2 * _LEAST_TRAVEL[self.axis])
+        return far and self.has_collapsed(self.slack_loads[1] - self.slack_loads[0], moved)
+
+
+def _widened(span: tuple[float, float], value: float) -> tuple[float, float]:
+    return min(span[0], value), max(span[1], value)
 
 
 class FractureDetector:
@@ -107,7 +122,7 @@ class FractureDetector:
         """The position channels have been given a new zero."""
         self._zeroed_at = self._guard.now()
         for side in self.axes.values():
-            side.span = None
+            side.span, side.slack_travel = None, _NOTHING
 
     def see(self, channel: str, value: float) -> None:
         """Take one reading of any channel."""
@@ -115,10 +130,17 @@ class FractureDetector:
             side.see_load(value)
             if not side.slack_readings:
                 self._loaded_at = self._guard.traces[channel].latest_time
+                for other in self.axes.values():
+                    other.slack_loads = other.slack_travel = _NOTHING
         elif side := self._travels.get(channel):
             if side.runs_free(value):
                 self._confirm_free_travel(side)
             now = self._guard.now()
+            # In any other mode, an actuator drifts as the machine warms.
+            driven = (
+                now - self._loaded_at > _SPELL and self._guard.loader.mode(side.axis) == "position"
+            )
+            side.slack_travel = _widened(side.slack_travel, value) if driven else _NOTHING
             if now - self._loaded_at > _SPELL and now >= self._next_look:
                 self._next_look = now + 0.2
                 self.check_slack_spell()
@@ -158,6 +180,8 @@ class FractureDetector:
         guard = self._guard
         start = max(self._loaded_at + 0.02, self._zeroed_at, guard.now() - _LOOK_BACK)
         if guard.has_gap(start, guard.now()):
+            for side in self.axes.values():
+                side.slack_travel = _NOTHING
             return
         for axis in guard.loader.scales:
             side, names = self.axes[axis], CHANNELS[axis]
@@ -169,7 +193,7 @@ class FractureDetector:
                 continue
             if not side.has_carried:
                 self._check_gripped(side, loads, start)
-            elif self._travels_unloaded(side, start):
+            elif self._travels_unloaded(side, start) or (len(loads) > 12 and side.crept_unloaded()):
                 self._declare(f"{names['position']} moved on with no {names['load']}")
             elif guard.loader.mode(axis) != "load" and self._load_vanished(side, travel):
                 self._declare(f"{names['load']} fell away while {names['position']} stayed")

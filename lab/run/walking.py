@@ -94,6 +94,7 @@ class WalkedCycle:
         low, high = min(low, least), max(high, most)
         # A stop's mean is of three readings, and is to be within 3 % of the amplitude.
         sure = 2 * trace.noise < 0.03 * max((high - low) / 2, min(abs(low), abs(high)))
+        sure = sure or self._guard.loader.sampler.dense  # its stops have a hundred readings
         return (low, high) if sure or channel not in self._guard.machine_channels else None
 
 

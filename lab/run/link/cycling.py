@@ -215,7 +215,9 @@ class CyclingRun:
         if counted <= self._reported:
             return []
         edges = [generators.time_of(first + n) for n in range(self._reported, counted + 1)]
-        edges = [max(edge, self._last_edge) for edge in edges]
+        # A card measures each cycle as the servo makes it, a little behind the command.
+        delay = generators.first.delay if guard.loader.sampler.dense else 0.0
+        edges = [max(edge + delay, self._last_edge) for edge in edges]
         until = min(guard.now(), generators.time_of(first + counted) if last else math.inf)
         until = min(until, generators.time_of(generators.armed_to))
         load = guard.traces[CHANNELS[generators.first.actuator.axis]["load"]]
@@ -250,11 +252,7 @@ class CyclingRun:
             generators.lost_time = 0.0
         spans = list(pairwise(edges))
         if sampler.dense:
-            delay = generators.first.delay
-            found = [
-                cast(DenseSampler, sampler).measure(start + delay, stop + delay)
-                for start, stop in spans
-            ]
+            found = [cast(DenseSampler, sampler).measure(start, stop) for start, stop in spans]
         else:
             found = self._estimator.estimate(edges, until)
         # After a sudden halt, nothing shows that the last cycles were like those before.

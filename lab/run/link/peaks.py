@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lab.channels import CHANNELS, LOCAL_STRAIN
 from lab.run.guard import Guard
@@ -198,7 +199,7 @@ class _TurningPoints:
         shape, slope = drive.response_at(self._times, 1e-4)
         # A yielding specimen's load is flat before a reversal, and its strain is flat after one.
         flat_side = (shape * slope > 0) != (drive.wave.mode == "load")
-        reach, self._made_up = 0.985, np.zeros(len(shape))
+        reach, self._made_up = 0.98, np.zeros(len(shape))
         if trace.channel != CHANNELS[drive.actuator.axis]["load"] and len(shape):
             # Travel follows the wave nearly enough for the last of the way to be made up.
             reach, share = 0.955, 0.55 if drive.wave.mode == "load" else 0.95
@@ -233,7 +234,7 @@ class _TurningPoints:
         return (low, high) if inside.all() else None
 
     def _side(
-        self, sign: int, chosen: Array, start: float, stop: float, allowed: float
+        self, sign: int, chosen: NDArray[np.bool_], start: float, stop: float, allowed: float
     ) -> float | None:
         drive = self._drive
         times, values = self._times[chosen], sign * self._values[chosen] + self._made_up[chosen]

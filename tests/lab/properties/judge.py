@@ -24,6 +24,8 @@ NOISE = {
     "axial_strain": 1e-5,
     "shear_strain": 1e-5,
 }
+# The same through a card, whose own noise is all that the peaks of a still channel can show.
+_CARD_NOISE = {"position": 0.008, "rotation": 0.022, "axial_strain": 2e-5, "shear_strain": 2e-5}
 NO_LOAD = {"force": 250.0, "torque": 1.0}  # 1 % of full scale
 _SERVO_LAG = 0.01  # s
 _DROPS = ("load_drop", "stiffness_drop", "peak_drop")
@@ -282,7 +284,10 @@ def peaks_are_true(story):
             lag = part.asked.lag if channel in CHANNEL["torsion"].values() else 0.0
             for shift in (0.0, _SERVO_LAG, lag + _SERVO_LAG):  # an axis that trails ends later
                 true = story.true_peaks(channel, cycle.start + shift, cycle.time + shift)
-                if not (np.abs(recorded - true) > _slack(channel, *true)).any():
+                slack = _slack(channel, *true)
+                if story.trial.set_up.card and true[1] - true[0] < NOISE[channel]:
+                    slack = max(slack, _CARD_NOISE.get(channel, 0.0))
+                if not (np.abs(recorded - true) > slack).any():
                     break
             else:
                 true = story.true_peaks(channel, cycle.start, cycle.time)

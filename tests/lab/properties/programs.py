@@ -133,7 +133,7 @@ class _Writer:
         self.features.add(kind)
         keys, steps = getattr(self, kind)()
         self.features |= {f"{span.mode} control" for span in steps[0].spans.values() if span.high}
-        return keys, [replace(step, name=(self.blocks, n)) for n, step in enumerate(steps)]
+        return keys, [replace(step, name=(self.blocks, steps.index(step))) for step in steps]
 
     def moving(self, both=False):
         """Axis -> its mode, its channel and the largest size that it may be given."""

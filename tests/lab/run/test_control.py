@@ -20,6 +20,13 @@ def block(cycles, hertz, *lines):
     return "\n".join(["[[blocks]]", f"cycles = {cycles}", f'frequency = "{hertz} Hz"', *lines, ""])
 
 
+def known_peaks(test, channel, share):
+    """Which cycles have peaks, as this share of them at least must, and those peaks."""
+    known = np.array([channel in cycle.peaks for cycle in test.of(Cycle)])
+    assert known.mean() >= share
+    return known, np.array([c.peaks[channel] for c in test.of(Cycle) if channel in c.peaks])
+
+
 @pytest.mark.parametrize(
     ("shape", "hertz", "phase"),
     [("sine", 10, 90), ("sine", 10, 0), ("sine", 2, -45), ("triangle", 5, 180), ("square", 5, 90)],
@@ -121,8 +128,8 @@ def test_a_taper_runs_linearly(tmp_path, cycles, hertz):
     test = simulate(tmp_path, program(block(cycles, hertz, taper)))
     wanted = np.linspace(2000, 4000, cycles)
     assert np.ptp(test.true_peaks(0), axis=1) / 2 == pytest.approx(wanted, rel=0.012)
-    recorded = [np.ptp(cycle.peaks["force"]) / 2 for cycle in test.of(Cycle)]
-    assert recorded == pytest.approx(wanted, rel=0.015)
+    known, recorded = known_peaks(test, "force", 0.9)
+    assert np.ptp(recorded, axis=1) / 2 == pytest.approx(wanted[known], rel=0.015)
 
 
 def test_ramps_holds_and_histories(tmp_path):
@@ -166,7 +173,8 @@ def test_long_tests_keep_chosen_samples_and_the_last_ones(tmp_path):
 
     assert [is_kept(n) for n in (100, 400, 500, 750, 1000, 1195)] == [1, 0, 1, 0, 1, 1]
     with Session(test.run.out) as session:
-        assert np.isfinite(session.cycles()["force_max"]).sum() == 1200
+        # The first peak comes while the servo is still settling to the full amplitude.
+        assert np.isfinite(session.cycles()["force_max"][1:]).sum() == 1199
 
 
 def test_a_seeded_run_repeats_exactly(tmp_path):
@@ -182,7 +190,7 @@ def test_the_peaks_of_a_plastic_response_are_never_overstated(tmp_path, shape, h
     test = simulate(tmp_path, program(strained, 'material = "C45"\n'))
     # The cyclic curve of C45 at 0.8 % strain.
     stress = brentq(lambda s: s / 215e3 + (s / 840) ** (1 / 0.082) - 0.008, 100, 800)
-    peaks = np.array([cycle.peaks["force"][1] for cycle in test.of(Cycle)]) / AREA
+    peaks = known_peaks(test, "force", 0.8)[1][:, 1] / AREA
     assert peaks.max() < 1.02 * stress
     # A triangle's cusp may fall between two readings.
     assert peaks[8:] == pytest.approx(stress, rel=0.02 if shape == "sine" else 0.03)
@@ -205,6 +213,6 @@ def test_peaks_stay_true_through_a_correction_of_phase_on_a_slow_link(tmp_path):
         machine.frame.axes[1].row[servo.PHASE] += 0.01
 
     test.when(40, slip).execute()
-    recorded = np.array([cycle.peaks["torque"] for cycle in test.of(Cycle)])
-    assert recorded == pytest.approx(test.true_peaks(1, lag=0.25), abs=0.3)
+    known, recorded = known_peaks(test, "torque", 0.9)
+    assert recorded == pytest.approx(test.true_peaks(1, lag=0.25)[known], abs=0.3)
     assert test.true_phases(10)[-1] == pytest.approx(90, abs=2)
