@@ -22,7 +22,7 @@ _NOISE = {"load": 1e-4, "strain": 2e-5, "position": 1e-5}  # of full scale
 # Hz, above which a start at full amplitude would overshoot, though the gain is known.
 _STARTS_UP_TO = {"axial": 17.0, "torsion": 12.0}
 _SHAPE_PACE = {"triangle": 2.5}
-_PROBE_SHARE, _PROBE_SECONDS = 0.1, 3.0
+_PROBE_SHARE, _PROBE_CYCLES = 0.1, 12
 _TRUE_UP_TO = 2.0  # Hz, for a start with no lead-in
 _ELASTIC = 0.8  # of the yield strength
 _STEEL = 200_000.0  # MPa
@@ -101,9 +101,7 @@ def lead_ins(entries: Iterable[StepRuns], frame: Frame) -> Iterator[tuple[StepRu
     for entry in entries:
         step = entry.step
         if frame.card == "outputs" and isinstance(step, Cycling | History):
-            frequency = step.frequency if isinstance(step, Cycling) else 0.5 / step.ramp_time
-            if not isinstance(step, Cycling) or step.lead_in:
-                yield entry, min(max(round(_PROBE_SECONDS * frequency), 4), 40), _PROBE_SHARE
+            yield entry, _PROBE_CYCLES, _PROBE_SHARE
             return
         if not (isinstance(step, Cycling) and _needs_lead_in(step, frame) and entry.starts):
             continue

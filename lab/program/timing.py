@@ -18,9 +18,10 @@ _START = (2.9, 3.9)  # to start the generators and stop them again
 _TEST = 2.3  # to zero the channels, and to hold position at the end
 _DWELL = 0.4  # a dwell takes up this much of the ramps beside it, and lasts no less
 _HOLD = 0.3
-_CARD_TEST = 8.0
+_MODE = 0.3  # to change an axis's control mode
+_PROBE = (7.5, 10.2)  # to hand one axis or two to the card, probe them, and take them back
 _CARD_BLOCK = 0.1
-_CARD_SWITCH = 3.0  # to hand the command to the card, or to change its control mode
+_UNLOADED = Level("load", 0.0)
 _SHORTEST_MOVE = 0.2
 _GENTLE = {"load": 0.2, "strain": 0.02, "position": 0.02}  # full scales a second
 _ROUND = 24  # ramps to a walked cycle whose path is not straight
@@ -95,8 +96,14 @@ class Overheads:
     def of_test(self, outline: Loop) -> float:
         """To start, and to unload at the end."""
         last = _after(outline, {})
-        unloading = self.move(last, dict.fromkeys(last, Level("load", 0.0)))
-        return unloading + (_CARD_TEST if self.plays else _TEST)
+        unloading = self.move(last, dict.fromkeys(last, _UNLOADED))
+        played = set()
+        for leaf in outline.leaves() if self.plays else ():
+            if isinstance(leaf.step, Cycling):
+                played |= {axis for axis, wave in leaf.step.waves.items() if wave.moves}
+            elif isinstance(leaf.step, History):
+                played |= {*leaf.step.modes}
+        return unloading + _TEST + (_PROBE[len(played) - 1] if played else 0.0)
 
     def of_run(self, step: Step, cycles: int, standing: Standing) -> float:
         """For `cycles` of a step that begins at `standing`, without lead-in and captures."""
@@ -105,8 +112,11 @@ class Overheads:
         if isinstance(step, Ramp):
             return self._ramp(standing, step.levels)
         if isinstance(step, History):
+            idle = {axis: _UNLOADED for axis in AXES if axis not in step.modes}
+            first = {axis: Level(step.modes[axis], at[0]) for axis, at in step.points.items()}
+            approach = self.move(standing, idle) + self._switching(standing, first)
             share = cycles / step.cycles
-            return _CARD_BLOCK if self.plays else share * self._history(step)
+            return approach + (_CARD_BLOCK if self.plays else share * self._history(step))
         means = standing_after(step, standing)
         approach = self.move(standing, means)
         if self.plays:
@@ -148,12 +158,16 @@ class Overheads:
         return max(*times, _SHORTEST_MOVE, least) + self._ramp(start, end) if times else least
 
     def _moved(self, start: Standing, end: Standing) -> Standing:
-        unloaded = Level("load", 0.0)
-        return {axis: at for axis, at in end.items() if at != start.get(axis, unloaded)}
+        return {axis: at for axis, at in end.items() if at != start.get(axis, _UNLOADED)}
 
     def _ramp(self, start: Standing, end: Standing) -> float:
         moved = self._moved(start, end)
-        return _RAMP[len(moved) - 1] if moved and self.frame.has_link else 0.0
+        if not (moved and self.frame.has_link):
+            return 0.0
+        return _RAMP[len(moved) - 1] + self._switching(start, end)
+
+    def _switching(self, start: Standing, end: Standing) -> float:
+        return _MODE * sum(at.mode != start.get(axis, _UNLOADED).mode for axis, at in end.items())
 
     def _lap(self, step: Cycling) -> float:
         seconds = 0.0
