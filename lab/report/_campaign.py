@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from lab.analysis import Plot, Result
 from lab.analysis.fatigue.campaign import campaign_results
-from lab.analysis.sources import path_of
+from lab.analysis.sources import every_source, path_of
 from lab.errors import InputError
 from lab.formatting import count_text, joined, show
 from lab.report._additions import addition_rows, fracture_text, photographs
@@ -184,7 +184,7 @@ def _write(
 
 def sessions_in(paths: Iterable[File]) -> list[Path]:
     """The sessions that `paths` name, with those in each folder among them."""
-    return [require_file(path_of(source)) for source in path_of(list(paths))]
+    return [require_file(path_of(source)) for source in every_source(list(paths))]
 
 
 def _specimen(path: File) -> _Specimen:

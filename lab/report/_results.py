@@ -34,7 +34,7 @@ def _tables(table: ResultTable, whole: bool) -> Iterator[Table]:
         for row in rows
     ]
     used = [at for at in range(1, len(table.columns)) if any(r[at] not in ("-", "") for r in cells)]
-    header = [column.label for column in table.columns]
+    header = ["Block" if column.key == "block" else column.label for column in table.columns]
     pieces = max(1, -(-len(used) // (_COLUMNS - 1))) if rows else 0
     for piece in range(pieces):
         places = [0, *used[piece * len(used) // pieces : (piece + 1) * len(used) // pieces]]
