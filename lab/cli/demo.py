@@ -21,7 +21,7 @@ def command(
         Path | None, typer.Option(help="The folder for session.h5 and report.html.")
     ] = None,
 ) -> None:
-    """Run a simulated tension-torsion test with LES captures, and write its report.
+    """Run a simulated tension-torsion test with a DAQ card and LES captures, and write its report.
 
     Example: biaxlab demo --out demo
     """
@@ -42,7 +42,7 @@ def command(
         from lab.report import write_report
         from lab.run import Run
 
-        drive(Run(example_programs()["demo"], "sim", session), yes=True)
+        drive(Run(example_programs()["demo"], "sim-daq", session), yes=True)
         typer.echo("Making the strain maps and the report", err=True)
     with progress_bar("Report") as progress:
         write_report(session, report, progress=progress)

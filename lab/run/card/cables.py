@@ -10,7 +10,7 @@ from lab.rig.card import RigCard
 from lab.rig.check_card import disagreement
 from lab.run.card.sampler import CardSampler
 from lab.run.guard import Guard
-from lab.run.halt import Urgency, stopped
+from lab.run.halt import stopped
 
 _SHARE = 0.02  # of a reading, by which the two may differ; and
 _FLOOR = {"load": 8e-4, "strain": 2e-4, "position": 1.5e-4}  # of full scale, for their noise
@@ -104,4 +104,4 @@ class CableCheck:
         card, link = card + actuator.datum[mode], link + actuator.datum[mode]
         reason = disagreement(self._card, channel, card, link)
         self._sampler.distrust()
-        self._guard.halt(stopped("cable", f"{reason}.", Urgency.UNLOAD))
+        self._guard.halt(stopped("cable", f"{reason}.", self._sampler.urgency))

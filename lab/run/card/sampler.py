@@ -11,7 +11,7 @@ from lab.channels import CHANNELS, Axis, Mode
 from lab.rig.card import RigCard
 from lab.run.card.meter import CycleMeter
 from lab.run.guard import Guard
-from lab.run.halt import Urgency, stopped
+from lab.run.halt import Urgency, as_halt, stopped
 from lab.run.loading import Peaks, Sampler
 from lab.run.trace import Array
 
@@ -35,6 +35,8 @@ class CardSampler:
         self.on_failure: Callable[[], None] = lambda: None  # told first, if the card fails
         self.after_each: Callable[[], None] = lambda: None  # may use the link
         self.longest_wait = _READ_EVERY  # s in one call of `sample`
+        # The controller's own wave is not harmed by a fault of the card, and may end its cycle.
+        self.urgency = Urgency.UNLOAD if card.settings.output_lines else Urgency.FINISH_CYCLE
         self.offsets: dict[str, float] = {}
         self._card, self._guard, self._spare = card, guard, spare
         self._datum: Mapping[str, float] = {}
@@ -66,8 +68,11 @@ class CardSampler:
         self._due, first = guard.clock.now() + _READ_EVERY, card.count
         try:
             times, values = card.read()
-        except CardError:
+        except CardError as error:
             self._recover()
+            halt = as_halt(error)
+            halt.urgency = self.urgency
+            guard.halt(halt)
             raise
         if values:
             guard.see_batch(times - guard.origin, values)
