@@ -14,6 +14,7 @@ from lab.analysis.cycle import waves_of
 from lab.analysis.measures import as_stress
 from lab.channels import AXES, CHANNELS, Axis
 from lab.errors import InputError
+from lab.fatigue.arrays import Array
 from lab.formatting import angle_text, count_text, duration_text, joined, measure
 from lab.program import Program, parse_program
 from lab.program.steps import History, Wave, describe
@@ -60,13 +61,22 @@ def amended_blocks(session: Session) -> list[BlockRecord]:
     return blocks
 
 
+def _together(angles: Array, period: float) -> Array:
+    """Each angle, in degrees, moved by whole periods to lie near the median."""
+    known = np.sort(angles[np.isfinite(angles)])
+    middle = known[len(known) // 2] if len(known) else 0.0
+    return middle + (angles - middle + period / 2) % period - period / 2
+
+
 def _achieved(session: Session, block: BlockRecord) -> Mapping[str, float]:
     """A block that never ended, or was amended, has no figures of its own; its cycles have."""
     split = block.reason == "amended" or block.label.endswith(AMENDED)
     if block.achieved or (block.reason and not split) or not block.cycles:
         return block.achieved
     cycles = session.cycles(block.cycles_before + 1, block.cycles_before + block.cycles)
-    columns = {name: cycles[name] for name in ("phase_deg", "axis_angle_deg")}
+    # Principal axes repeat every 90°, so that 45° and -45° must not average to 0°.
+    columns = {"phase_deg": _together(cycles["phase_deg"], 360)}
+    columns["axis_angle_deg"] = _together(cycles["axis_angle_deg"], 90)
     for channel in session.channels:
         low, high = cycles[f"{channel}_min"], cycles[f"{channel}_max"]
         columns |= {f"{channel}_amplitude": (high - low) / 2, f"{channel}_mean": (high + low) / 2}

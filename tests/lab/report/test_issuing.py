@@ -1,6 +1,7 @@
 """What a report must say before a laboratory can put its name to it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,6 +73,19 @@ def test_an_amended_block_is_judged_against_what_each_part_asked(tmp_path, repor
     # Torsion only held zero load.
     assert "Idle, so not drawn torque, rotation, shear_strain" in page.text
     assert not re.search("Torque|Rotation|Shear|τ", " ".join(map(words_in, page.figures.values())))
+
+
+def test_angles_that_wrap_round_are_averaged_as_one(tmp_path, words):
+    number, block = np.arange(1, 11), cycling(0, 2000.0, 10)
+    with Recorder(path := tmp_path / "s.h5") as recorder:
+        recorder(begun())
+        recorder(replace(block, settings=block.settings | {"axis_angle_deg": 45.0}))
+        peaks, angles = (
+            {"force": (-2e3 * number**0, 2e3 * number**0)},
+            np.where(number < 4, -45, 45),
+        )
+        recorder.add_cycles(number, peaks, start=number - 1, time=number, axis_angle_deg=angles)
+    assert [row[5] for row in words(path).blocks()[0]] == ["45.0°", "45.0°"]
 
 
 def test_an_undriven_axis_that_moves_and_a_further_channel_are_shown(tmp_path, report):
