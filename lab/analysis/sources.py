@@ -298,6 +298,7 @@ def scaled(history: History, peak: float | None, source: Source) -> Array:
 
 
 def require_stress(history: History, peak: float | None, source: Source) -> Array:
+    """The history in MPa, scaled to `peak` (MPa) if that is given; an error if it is no stress."""
     if peak is None and history.unit != "MPa":
         raise InputError(
             f"{path_of(source)}: {history.name} is in {history.unit or 'no stated unit'}, and this "

@@ -80,6 +80,7 @@ class Tracer:
         return None
 
     def trace(self, row: int) -> list[Array] | None:
+        """Every channel over the cycle in `row`, as read or folded; None if it cannot be had."""
         if self.dense[row]:
             return self.dense_loops(np.array([row]))[0]
         return self.folded(row) if self.stored[row] else None

@@ -25,12 +25,14 @@ def numbers(values: ArrayLike, name: str) -> Array:
 
 
 def finite(values: ArrayLike, name: str) -> Array:
+    """The `values` as a one-dimensional array; an error, by `name`, for NaN or infinity."""
     array = numbers(values, name)
     _refuse(array, ~np.isfinite(array), name, "a finite number")
     return array
 
 
 def positive(values: ArrayLike, name: str) -> Array:
+    """As `finite`, and an error for any value that is not above zero."""
     array = finite(values, name)
     _refuse(array, array <= 0, name, "above zero")
     return array
@@ -52,17 +54,20 @@ def _refuse(array: Array, wrong: NDArray[np.bool_], name: str, needed: str) -> N
 
 
 def require_positive(**constants: float | None) -> None:
+    """Raise an error that names the first constant, other than None, not above zero."""
     for name, value in constants.items():
         if value is not None and not (math.isfinite(value) and value > 0):
             raise InputError(f"{name} must be above zero, but is {value:g}.")
 
 
 def require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    """Raise an error, by `name`, unless `value` is one of `choices`."""
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, but is {value!r}.")
 
 
 def same_length(**arrays: NDArray[Any]) -> None:
+    """Raise an error that lists the lengths of the arrays, if they differ."""
     if len({len(array) for array in arrays.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
         raise InputError(f"The arrays must be of one length: {lengths}.")

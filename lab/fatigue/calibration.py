@@ -80,7 +80,7 @@ class Calibration:
     warnings: list[str] = field(default_factory=list)
 
     def put(self, keys: Sequence[str], values: Sequence[float], assumed: str = "") -> None:
-        """Set constants; `assumed` is the reason if they were not measured."""
+        """Set `keys` to `values`; `assumed` is the reason if they were not measured."""
         for key, value in zip(keys, values, strict=True):
             self.constants[key] = float(value)
             self.assumed.pop(key, None)

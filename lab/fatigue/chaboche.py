@@ -72,6 +72,7 @@ def fit_chaboche(
 
     The back stresses stop at plastic strains spread evenly in their logarithm over what the tests
     reach. Young's modulus is the loops' unloading slope, unless `modulus` (MPa) is given.
+    `back_stresses` is how many to fit, from 1 to 14.
     """
     from scipy.optimize import least_squares
 

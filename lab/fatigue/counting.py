@@ -23,10 +23,12 @@ class Cycles:
 
     @property
     def amplitude(self) -> Array:
+        """Half of each range."""
         return self.range / 2
 
     @property
     def total(self) -> float:
+        """How many cycles there are, with half cycles as halves."""
         return float(self.count.sum())
 
 
@@ -35,6 +37,7 @@ def rainflow(signal: ArrayLike) -> Cycles:
 
     The end points are reversals, a plateau is one point, and the residue counts as half cycles.
     Fewer than two samples give no cycles; a constant signal gives one half cycle of no range.
+    `signal` is one-dimensional, and the cycles are in its unit.
     """
     values = numbers(signal, "signal")
     if len(values) < 2:
@@ -52,7 +55,10 @@ def rainflow(signal: ArrayLike) -> Cycles:
 
 
 def turning_points(signal: ArrayLike, *, gate: float = 0.0) -> NDArray[np.intp]:
-    """Indices of the peaks and valleys, ends included, without turns of `gate` or less."""
+    """Indices of the peaks and valleys, ends included, without turns of `gate` or less.
+
+    `signal` is one-dimensional, and `gate` is in its unit.
+    """
     values = finite(signal, "signal")
     not_negative(gate, "gate")
     moved = np.flatnonzero(np.diff(values))
@@ -69,14 +75,20 @@ def turning_points(signal: ArrayLike, *, gate: float = 0.0) -> NDArray[np.intp]:
 
 
 def repeating(signal: ArrayLike) -> Array:
-    """One pass of a history that repeats, from its largest peak to the same: every loop closes."""
+    """One pass of a history that repeats, from its largest peak to the same: every loop closes.
+
+    `signal` is one-dimensional, in any unit; the result is one sample longer.
+    """
     values = finite(signal, "signal")
     start = int(np.abs(values).argmax()) if len(values) else 0
     return np.concatenate([values[start:], values[: start + 1]])
 
 
 def count_ranges(signal: ArrayLike) -> Cycles:
-    """Simple-range counting: each rise and each fall is a half cycle."""
+    """Simple-range counting: each rise and each fall is a half cycle.
+
+    `signal` is one-dimensional, and the cycles are in its unit.
+    """
     values = finite(signal, "signal")
     turns = values[turning_points(values)]
     steps = np.diff(turns)
@@ -115,9 +127,11 @@ def to_blocks(
 ) -> Cycles:
     """Gather counted cycles into blocks of whole cycles, in the order in which to run them.
 
-    Classes are of equal width. Each block has its class's average mean, and the amplitude that
-    does the class's damage on an S-N line of this `slope`. Half cycles left over are rounded up,
-    so that the rare largest ones are not lost, and no block passes the history's own extremes.
+    Classes are of equal width. Each block has its class's average mean, and the amplitude that does
+    the class's damage on an S-N line of this `slope`. Half cycles left over are rounded up, so that
+    the rare largest ones are not lost, and no block passes the history's own extremes. `cycles` go
+    into `levels` classes of range and `mean_levels` of mean. `order` is "low-high-low", "high-low"
+    or "low-high".
     """
     require_choice("order", order, BLOCK_ORDERS)
     if levels < 1 or mean_levels < 1 or not slope > 0:

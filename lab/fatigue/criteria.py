@@ -37,6 +37,7 @@ class FatigueLimits:
 
     @property
     def ratio(self) -> float:
+        """The torsion limit over the bending limit."""
         return self.torsion / self.bending
 
 
@@ -130,11 +131,13 @@ def _skibicki_plane(path: LoadPath, limits: FatigueLimits) -> Assessment:
 
 
 def skibicki_proportional(path: LoadPath, limits: FatigueLimits) -> Assessment:
+    """Skibicki's τ_pr: shear and weighted normal stress on the plane of largest shear amplitude."""
     result = _skibicki_plane(path, limits)
     return replace(result, caveats=tuple(filter(None, (*result.caveats, _turning(path)))))
 
 
 def skibicki(path: LoadPath, limits: FatigueLimits) -> Assessment:
+    """τ_pr, enlarged by how far the principal axes turn."""
     result = _skibicki_plane(path, limits)
     return replace(result, stress=result.stress * (1 + limits.ratio * result.nonproportionality))
 
@@ -172,16 +175,19 @@ def _hydrostatic_term(path: LoadPath, limits: FatigueLimits) -> float:
 
 
 def crossland(path: LoadPath, limits: FatigueLimits) -> Assessment:
+    """The amplitude of √J2 by the longest chord, and the peak hydrostatic stress."""
     stress = root_j2_amplitude(path) + _hydrostatic_term(path, limits)
     return _result(stress, _ratio_within(limits, 1 / ROOT3, 1))
 
 
 def papadopoulos(path: LoadPath, limits: FatigueLimits) -> Assessment:
+    """Resolved shear averaged over all planes, and the peak hydrostatic stress."""
     stress = _mean_resolved_shear(path) + _hydrostatic_term(path, limits)
     return _result(stress, _ratio_within(limits, 1 / ROOT3, 0.8))
 
 
 def findley(path: LoadPath, limits: FatigueLimits) -> Assessment:
+    """Shear amplitude and peak normal stress, on the plane where their sum is worst."""
     r = 1 / limits.ratio
     if r <= 1:
         return _result(math.nan, "needs a torsion limit below the bending limit")
@@ -196,6 +202,7 @@ def findley(path: LoadPath, limits: FatigueLimits) -> Assessment:
 
 
 def matake(path: LoadPath, limits: FatigueLimits) -> Assessment:
+    """Shear amplitude and peak normal stress, on the plane of largest shear amplitude."""
     stress, plane = _on_shear_planes(path, (2 * limits.ratio - 1) * shear_planes(path).normal_max)
     return _result(stress, _ratio_within(limits, 0.5, 1), plane=plane)
 
@@ -231,7 +238,7 @@ CRITERIA: dict[str, Callable[[LoadPath, FatigueLimits], Assessment]] = {
 
 
 def assess(criterion: str, stress: LoadPath, limits: FatigueLimits) -> Assessment:
-    """Judge a stress path by one of `CRITERIA`."""
+    """Judge a `stress` path in MPa against `limits`, by the `criterion` so named in `CRITERIA`."""
     require_choice("The criterion", criterion, CRITERIA)
     result = CRITERIA[criterion](stress, limits)
     caveats = result.caveats
@@ -242,5 +249,8 @@ def assess(criterion: str, stress: LoadPath, limits: FatigueLimits) -> Assessmen
 
 
 def skibicki_factor(stress: LoadPath, limits: FatigueLimits) -> float:
-    """Skibicki's non-proportionality measure f: 0 in phase, and at most about 3/8."""
+    """Skibicki's non-proportionality measure f: 0 in phase, and at most about 3/8.
+
+    `stress` is a path in MPa, and `limits` choose its critical plane.
+    """
     return _skibicki_plane(stress, limits).nonproportionality

@@ -47,22 +47,25 @@ class RambergOsgood:
         return self.coefficient * 0.002**self.exponent
 
     def plastic_strain(self, stress: Numbers) -> Numbers:
+        """The plastic strain, as a ratio, at each `stress` in MPa."""
         return np.sign(stress) * (np.abs(stress) / self.coefficient) ** (1 / self.exponent)
 
     def strain(self, stress: Numbers) -> Numbers:
+        """The total strain, as a ratio, at each `stress` in MPa."""
         return np.asarray(stress) / self.modulus + self.plastic_strain(stress)
 
     def stress(self, strain: Numbers) -> Numbers:
+        """The stress in MPa at each total `strain`, a ratio."""
         size = np.abs(strain)
         most = self.coefficient * size**self.exponent
         return np.sign(strain) * solve_rising(self.strain, size, 0.0, most)
 
     def strain_range(self, stress_range: Numbers) -> Numbers:
-        """Along a Masing branch, which is the curve doubled."""
+        """The strain over a `stress_range` (MPa) of a Masing branch, which is the curve doubled."""
         return 2 * self.strain(np.asarray(stress_range) / 2)
 
     def loop_energy(self, stress_amplitude: Numbers) -> Numbers:
-        """The area of the Masing loop, in MJ/m³."""
+        """The area in MJ/m³ of the Masing loop of each `stress_amplitude` in MPa."""
         shape = (1 - self.exponent) / (1 + self.exponent)
         return 4 * shape * np.asarray(stress_amplitude) * self.plastic_strain(stress_amplitude)
 
@@ -84,9 +87,10 @@ def fit_ramberg_osgood(
     *,
     modulus: float | None = None,
 ) -> RambergOsgood:
-    """Regress log stress (MPa) on log plastic strain (a ratio, not per cent), level by level.
+    """Regress log `stress_amplitude` (MPa) on log `plastic_strain_amplitude` (a ratio).
 
-    `modulus` (MPa) goes into the curve. A fit that no material could have is refused.
+    Each has one value a level. `modulus` (MPa) goes into the curve. A fit that no material could
+    have is refused.
     """
     stress = positive(stress_amplitude, "stress_amplitude")
     plastic = positive(plastic_strain_amplitude, "plastic_strain_amplitude")

@@ -14,7 +14,8 @@ def miner_damage(amplitude: Numbers, count: Numbers, curve: SNCurve, *, rule: st
     """The damage of each level, in the shape given. Failure is expected when they sum to 1.
 
     Below the curve's fatigue limit, "original" leaves cycles out, "elementary" extends the line,
-    and "haibach" goes on from the knee with the slope 2k - 1.
+    and "haibach" goes on from the knee with the slope 2k - 1. `amplitude` is fully reversed and in
+    MPa, `count` is the cycles of each, and `rule` is one of those three.
     """
     require_choice("rule", rule, MINER_RULES)
     stress = not_negative(amplitude, "amplitude")
@@ -31,7 +32,11 @@ def miner_damage(amplitude: Numbers, count: Numbers, curve: SNCurve, *, rule: st
 def reversed_amplitude(
     amplitude: Numbers, mean: Numbers, *, rule: str, tensile_strength: float | None = None
 ) -> Numbers:
-    """The fully reversed amplitude of equal damage. "goodman" gives no credit for compression."""
+    """The fully reversed amplitude of equal damage. "goodman" gives no credit for compression.
+
+    `amplitude`, `mean`, `tensile_strength` and the result are in MPa. `rule` is "none", "goodman"
+    or "swt".
+    """
     require_choice("rule", rule, MEAN_STRESS_RULES)
     stress = not_negative(amplitude, "amplitude")
     if rule == "none":

@@ -13,7 +13,8 @@ def failure_cycle(cycles: ArrayLike, values: ArrayLike, *, drop: float = 0.25) -
     """The cycle from which a peak load, or a stiffness, stays `drop` below its half-life value.
 
     Half life is half way from the first cycle given to the one being judged, so softening that
-    settles is not taken for a crack, nor is a dip that recovers. None if it never happens.
+    settles is not taken for a crack, nor is a dip that recovers. None if it never happens. `cycles`
+    are the numbers of the cycles, `values` has one value for each, and `drop` is a ratio.
     """
     number, value = finite(cycles, "cycles"), finite(values, "values")
     same_length(cycles=number, values=value)
@@ -35,7 +36,8 @@ def failure_cycle(cycles: ArrayLike, values: ArrayLike, *, drop: float = 0.25) -
 def cyclic_response(first: float, half_life: float, *, tolerance: float = 0.02) -> str:
     """Tell hardening, softening or stable from stress range over strain range at two times.
 
-    That ratio serves under load control and strain control alike.
+    That ratio serves under load control and strain control alike. `first` and `half_life` are in
+    one unit. A change within `tolerance`, a ratio, is "stable".
     """
     require_positive(first=first, half_life=half_life)
     change = half_life / first - 1
@@ -43,14 +45,20 @@ def cyclic_response(first: float, half_life: float, *, tolerance: float = 0.02) 
 
 
 def expected_response(tensile_strength: float, yield_strength: float) -> str:
-    """What a tensile test predicts: "hardening" above Rm/Re = 1.4, "softening" below 1.2."""
+    """What a tensile test predicts: "hardening" above Rm/Re = 1.4, "softening" below 1.2.
+
+    `tensile_strength` and `yield_strength` are in MPa. Between the two it is "uncertain".
+    """
     require_positive(tensile_strength=tensile_strength, yield_strength=yield_strength)
     ratio = tensile_strength / yield_strength
     return "hardening" if ratio > 1.4 else "softening" if ratio < 1.2 else "uncertain"
 
 
 def ratcheting_rate(cycles: ArrayLike, mean_strain: ArrayLike) -> float:
-    """Mean strain gained a cycle, fitted from 20 to 80 % of the cycles given; NaN if too few."""
+    """Mean strain gained a cycle, fitted from 20 to 80 % of the cycles given; NaN if too few.
+
+    `cycles` are the numbers of the cycles, and `mean_strain` has a ratio for each.
+    """
     number, mean = finite(cycles, "cycles"), finite(mean_strain, "mean_strain")
     same_length(cycles=number, mean_strain=mean)
     if len(number) < 3:

@@ -48,7 +48,10 @@ class Lemaitre:
         return (stress**2 / (2 * self.modulus * self.strength)) ** self.exponent
 
     def damage(self, stress: ArrayLike, plastic_strain: ArrayLike) -> Array:
-        """D after each sample of a finely sampled history; 1 once the law has run away."""
+        """D after each sample of a finely sampled history; 1 once the law has run away.
+
+        `stress` (MPa) and `plastic_strain` (a ratio) have one value a sample.
+        """
         load, plastic = finite(stress, "stress"), finite(plastic_strain, "plastic_strain")
         same_length(stress=load, plastic_strain=plastic)
         accumulated = np.cumsum(np.abs(np.diff(plastic, prepend=plastic[:1])))
@@ -70,9 +73,12 @@ class Lemaitre:
     ) -> float:
         """Cycles to a crack for one stable loop; for arrays, passes through that set of loops.
 
-        "per_cycle" holds the peak stress through the whole loop; "per_cycle_shaped" multiplies
-        that by (1 - n')/(1 + n'); "incremental" integrates round the Masing loop, which runs down
-        to `stress_min` (by default, fully reversed). The last two need `cyclic_exponent`, n'.
+        "per_cycle" holds the peak stress through the whole loop; "per_cycle_shaped" multiplies that
+        by (1 - n')/(1 + n'); "incremental" integrates round the Masing loop, which runs down to
+        `stress_min` (by default, fully reversed). The last two need `cyclic_exponent`, n'.
+        `stress_max` and `stress_min` are in MPa, and the latter is by default the former's
+        negative. `plastic_strain_range` is a ratio, `form` is one of `LEMAITRE_FORMS`, and
+        `cyclic_exponent` is n'.
         """
         require_choice("form", form, LEMAITRE_FORMS)
         require_positive(cyclic_exponent=cyclic_exponent)

@@ -20,7 +20,9 @@ def notch_root(
     """Stress and strain at a notch root on first loading, or as amplitudes.
 
     Neuber keeps the elastic product of stress and strain; "glinka" (Glinka-Molski) keeps the
-    elastic strain energy density. Both take the nominal section as elastic.
+    elastic strain energy density. Both take the nominal section as elastic. `nominal_stress` and
+    the stress are in MPa, and the strain is a ratio. `curve` needs its modulus, `kt` is the elastic
+    concentration factor, and `rule` names the rule.
     """
     require_choice("rule", rule, NOTCH_RULES)
     if not 1 <= kt < math.inf:
@@ -49,26 +51,35 @@ class LocalResponse:
 
     @property
     def stress_max(self) -> Array:
+        """Each loop's highest stress, in MPa."""
         return self.stress[self.loops].max(axis=1)
 
     @property
     def stress_min(self) -> Array:
+        """Each loop's lowest stress, in MPa."""
         return self.stress[self.loops].min(axis=1)
 
     @property
     def strain_amplitude(self) -> Array:
+        """Half of each loop's strain range, as a ratio."""
         return np.ptp(self.strain[self.loops], axis=1) / 2
 
 
 def masing_response(strain: ArrayLike, curve: RambergOsgood) -> LocalResponse:
-    """Follow a strain history from the unloaded state. See `repeating` to close every loop."""
+    """Follow a strain history from the unloaded state. See `repeating` to close every loop.
+
+    `strain` is one-dimensional and a ratio, and `curve` is the cyclic curve.
+    """
     return _follow(finite(strain, "strain"), lambda step: (curve.stress(step), step))
 
 
 def notch_response(
     nominal_stress: ArrayLike, curve: RambergOsgood, *, kt: float, rule: str = "neuber"
 ) -> LocalResponse:
-    """Follow a nominal stress history at a notch root, from the unloaded state."""
+    """Follow a nominal stress history at a notch root, from the unloaded state.
+
+    `nominal_stress` is one-dimensional and in MPa; `curve`, `kt` and `rule` are as in `notch_root`.
+    """
     load = finite(nominal_stress, "nominal_stress")
     return _follow(load, lambda step: notch_root(step, curve, kt=kt, rule=rule))
 

@@ -41,22 +41,27 @@ class Loops:
 
     @property
     def stress_range(self) -> Array:
+        """Each loop's peak less its valley, in the stress's unit."""
         return self.stress_max - self.stress_min
 
     @property
     def stress_mean(self) -> Array:
+        """Midway between each loop's peak and valley, in the stress's unit."""
         return (self.stress_max + self.stress_min) / 2
 
     @property
     def strain_range(self) -> Array:
+        """Each loop's largest strain less its least."""
         return self.strain_max - self.strain_min
 
     @property
     def strain_mean(self) -> Array:
+        """Midway between each loop's largest and least strain."""
         return (self.strain_max + self.strain_min) / 2
 
     @property
     def secant_modulus(self) -> Array:
+        """Stress range over strain range; NaN where the strain does not move."""
         return self.stress_range / np.where(self.strain_range > 0, self.strain_range, np.nan)
 
 
@@ -165,6 +170,7 @@ def fold(cycles: ArrayLike, values: ArrayLike, *, points: int = 120) -> Array | 
 
     `cycles` is each reading's time counted in periods. A steady drift is taken out, leaving the
     level at the middle. None if the readings leave part of the period unseen, or do not repeat.
+    `values` are the readings, in any unit, and the result has the shape (points,).
     """
     time, read = finite(cycles, "cycles"), finite(values, "values")
     same_length(cycles=time, values=read)

@@ -34,7 +34,10 @@ def _high_cycle(cycles: float) -> tuple[str, ...]:
 
 
 def skibicki_life(stress: LoadPath, limits: FatigueLimits, torsion: SNCurve) -> Life:
-    """Read `tau_pr (1 + f tau_pr / Zb)` on the torsion S-N curve."""
+    """Read `tau_pr (1 + f tau_pr / Zb)` on the torsion S-N curve.
+
+    `stress` is a path in MPa, `limits` give Zb and Zt, and `torsion` is that curve.
+    """
     plane = assess("skibicki", stress, limits)
     proportional = plane.stress / (1 + limits.ratio * plane.nonproportionality)
     equivalent = proportional * (1 + plane.nonproportionality * proportional / limits.bending)
@@ -54,7 +57,11 @@ def criterion_life(
     *,
     tensile_strength: float | None = None,
 ) -> Life:
-    """The life at which a limit criterion is just met, with both limits read on the S-N curves."""
+    """The life at which a limit criterion is just met, with both limits read on the S-N curves.
+
+    `criterion` is a name in `CRITERIA`, and `stress` a path in MPa. `axial` and `torsion` are the
+    fully reversed curves, and `tensile_strength` is in MPa.
+    """
     from scipy.optimize import brentq
 
     def limits(power: float) -> FatigueLimits:
@@ -80,7 +87,10 @@ def criterion_life(
 
 
 def elastic_strain(stress: LoadPath, *, modulus: float, poisson: float) -> LoadPath:
-    """The axial and engineering shear strain of an elastic stress path."""
+    """The axial and engineering shear strain of an elastic stress path.
+
+    `stress` and Young's `modulus` are in MPa, and `poisson` is Poisson's ratio.
+    """
     require_positive(youngs_modulus=modulus)
     return stress.scaled(1 / modulus, 2 * (1 + poisson) / modulus)
 
@@ -120,7 +130,9 @@ def fatemi_socie(
     """Shear strain amplitude times `1 + k sigma_n,max / yield`, on the plane of most shear strain.
 
     It is read on the axial strain-life curve expressed in the same parameter, so a fully reversed
-    axial test gets its own life back. Without `strain`, the strains are elastic.
+    axial test gets its own life back. Without `strain`, the strains are elastic. `stress` is a path
+    in MPa and `strain` one of ratios. `curve` is that strain-life curve, `yield_strength` is in
+    MPa, and `poisson` is the elastic Poisson's ratio.
     """
     require_positive(yield_strength=yield_strength)
     not_negative(k, "k")
@@ -144,6 +156,8 @@ def swt_critical_plane(
     """Peak normal stress times normal strain amplitude, on the plane where that strain is largest.
 
     It suits materials that crack across the largest tension. Without `strain`, strains are elastic.
+    `stress` is a path in MPa, `curve` the axial strain-life curve, and `poisson` the elastic
+    Poisson's ratio.
     """
     path, ratio, caveats = _strained(stress, strain, curve, poisson)
     planes = largest(lambda angle: path.swing(*normal_strain_on(angle, ratio))[0], path.tie)

@@ -30,8 +30,11 @@ def swept_shear(stress: LoadPath, plane: float) -> float:
 
 
 def kanazawa_factor(strain: LoadPath, *, poisson: float = 0.5) -> float:
-    """The rotation factor: the shear strain range 45° from the plane where it is largest, over
-    that largest range. It is 1 when every plane is sheared alike."""
+    """The rotation factor: the shear strain range 45° from the plane where it is largest, over that
+    largest range. It is 1 when every plane is sheared alike.
+
+    `strain` is a path of axial and engineering shear strain, and `poisson` its effective ratio.
+    """
 
     def shear(angle: Array) -> Array:
         return strain.swing(*shear_strain_on(angle, poisson))[0]
@@ -42,10 +45,11 @@ def kanazawa_factor(strain: LoadPath, *, poisson: float = 0.5) -> float:
 
 
 def itoh_factor(strain: LoadPath, *, poisson: float = 0.5) -> float:
-    """Itoh's f_NP: π/2 times the time average of |sin ξ| times the principal strain's share of
-    its peak. ξ is twice the angle that the principal axes have turned from where that peak is.
+    """Itoh's f_NP: π/2 times the time average of |sin ξ| times the principal strain's share of its
+    peak. ξ is twice the angle that the principal axes have turned from where that peak is.
 
-    Strains are measured from the centre of the path.
+    Strains are measured from the centre of the path. `strain` is a path of axial and engineering
+    shear strain, and `poisson` its effective ratio.
     """
     normal, shear = strain.points()
     normal_mean, shear_mean = strain.centre(1 + poisson)

@@ -31,7 +31,9 @@ class LoadPath(ABC):
 
     @abstractmethod
     def centre(self, normal_scale: float) -> tuple[float, float]:
-        """Of the smallest circle round the path, drawn with its normal component so scaled."""
+        """The centre of the smallest circle round the path, drawn with its normal component times
+        `normal_scale`.
+        """
 
     @abstractmethod
     def points(self) -> tuple[Array, Array]:
@@ -43,7 +45,10 @@ class LoadPath(ABC):
         return _area_within(_convex_hull(np.column_stack(self.points())))
 
     def scaled(self, normal: float, shear: float, *, keep_means: bool = True) -> "LoadPath":
-        """The path with each component multiplied, about zero or with its means taken off."""
+        """The path with its components multiplied by `normal` and `shear`.
+
+        Without `keep_means`, it is first moved to zero mean.
+        """
         x, y = self.points()
         if not keep_means:
             x, y = x - self.swing(1, 0)[1], y - self.swing(0, 1)[1]
@@ -73,21 +78,26 @@ class SinePath(LoadPath):
         finite([self.phase_deg, self.normal_mean, self.shear_mean], "The phase and each mean")
 
     def swing(self, a: Numbers, b: Numbers) -> tuple[Numbers, Numbers]:
+        """The amplitude and mean of `a * normal + b * shear`, exactly."""
         shear = self.shear * np.exp(-1j * np.radians(self.phase_deg))
         return np.abs(a * self.normal + b * shear), a * self.normal_mean + b * self.shear_mean
 
     def centre(self, normal_scale: float) -> tuple[float, float]:
+        """The two means, whatever the `normal_scale`."""
         return self.normal_mean, self.shear_mean
 
     @property
     def area(self) -> float:
+        """Of the ellipse, in the product of the components' units."""
         return float(np.pi * self.normal * self.shear * abs(np.sin(np.radians(self.phase_deg))))
 
     def scaled(self, normal: float, shear: float, *, keep_means: bool = True) -> "SinePath":
+        """Sinusoids again, times `normal` and `shear`; at zero mean without `keep_means`."""
         means = (normal * self.normal_mean, shear * self.shear_mean) if keep_means else (0.0, 0.0)
         return SinePath(normal * self.normal, shear * self.shear, self.phase_deg, *means)
 
     def points(self) -> tuple[Array, Array]:
+        """Both components at 1,440 even steps of one period."""
         angle = np.linspace(0, 2 * np.pi, 1440, endpoint=False)
         return (
             self.normal_mean + self.normal * np.sin(angle),
@@ -108,15 +118,18 @@ class RecordedPath(LoadPath):
         self._hull = _convex_hull(np.column_stack([self._normal, self._shear]))
 
     def swing(self, a: Numbers, b: Numbers) -> tuple[Numbers, Numbers]:
+        """Half the range, and the mid-range value, of `a * normal + b * shear`."""
         values = np.stack(np.broadcast_arrays(a, b), axis=-1) @ self._hull.T
         high, low = values.max(axis=-1), values.min(axis=-1)
         return (high - low) / 2, (high + low) / 2
 
     def centre(self, normal_scale: float) -> tuple[float, float]:
+        """Of the smallest circle round the samples, with the normal ones times `normal_scale`."""
         middle = _smallest_circle(self._hull[:, 0] * normal_scale + 1j * self._hull[:, 1])
         return middle.real / normal_scale, middle.imag
 
     def points(self) -> tuple[Array, Array]:
+        """The samples as they were given."""
         return self._normal, self._shear
 
 

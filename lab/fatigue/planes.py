@@ -60,10 +60,12 @@ class ShearPlanes:
 
     @property
     def normal_max(self) -> Array:
+        """The peak normal stress on each plane, in MPa."""
         return self.normal_mean + self.normal_amplitude
 
 
 @lru_cache(maxsize=8)
 def shear_planes(path: LoadPath) -> ShearPlanes:
+    """The planes that tie for the largest shear amplitude of a stress `path` in MPa."""
     angle = largest(lambda at: path.swing(*shear_on(at))[0], path.tie)
     return ShearPlanes(angle, path.swing(*shear_on(angle))[0], *path.swing(*normal_on(angle)))

@@ -42,10 +42,11 @@ class Prediction:
 
 
 def predict_life(blocks: Sequence[SineBlock], material: Constants) -> Prediction:
-    """Predict the life of `blocks` by the default method, from `Material.describe()`.
+    """Predict the life of `blocks` by the default method.
 
-    Missing constants are reported, never raised. While every block is below the fatigue limit the
-    life is infinite, and over the first 2 % above it the life falls to the S-N line's.
+    `material` is as `Material.describe()` gives it. Missing constants are reported, never raised.
+    While every block is below the fatigue limit the life is infinite, and over the first 2 % above
+    it the life falls to the S-N line's.
     """
     distinct = dict.fromkeys((block.path, block.control) for block in blocks if _moves(block))
     if not distinct:

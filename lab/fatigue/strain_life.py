@@ -58,12 +58,15 @@ class StrainLife:
             return float(ratio ** (1 / gap) / 2)
 
     def stress(self, cycles: Numbers) -> Numbers:
+        """The stress amplitude in MPa that gives each life in `cycles`."""
         return self.strength_coefficient * (2.0 * np.asarray(cycles)) ** self.strength_exponent
 
     def plastic_strain(self, cycles: Numbers) -> Numbers:
+        """The plastic strain amplitude, as a ratio, that gives each life in `cycles`."""
         return self.ductility_coefficient * (2.0 * np.asarray(cycles)) ** self.ductility_exponent
 
     def strain(self, cycles: Numbers) -> Numbers:
+        """The total strain amplitude, as a ratio, that gives each life in `cycles`."""
         return self.stress(cycles) / self.modulus + self.plastic_strain(cycles)
 
     def life(
@@ -78,6 +81,7 @@ class StrainLife:
 
         "morrow" ignores mean stress. "morrow_mean" takes `mean_stress` from the elastic term, and
         "manson_halford" from both terms. "swt" (Smith-Watson-Topper) needs `max_stress`.
+        `strain_amplitude` is a ratio, the stresses are in MPa, and `method` is one of those four.
         """
         require_choice("method", method, STRAIN_LIFE_METHODS)
         strain = not_negative(strain_amplitude, "strain_amplitude")
@@ -120,8 +124,10 @@ def fit_strain_life(
 ) -> StrainLife:
     """Fit the elastic and plastic lines apart, each with life as the dependent variable.
 
-    Amplitudes are those at half life. Run-outs are censored. Tests with less than 10 microstrain
-    of plastic amplitude count toward the elastic line only.
+    Amplitudes are those at half life. Run-outs are censored. Tests with less than 10 microstrain of
+    plastic amplitude count toward the elastic line only. `strain_amplitude` (a ratio),
+    `stress_amplitude` (MPa), `cycles` and `runout` have one value a test. `modulus` is in MPa, and
+    in torsion is the shear modulus.
     """
     strain = positive(strain_amplitude, "strain_amplitude")
     stress = positive(stress_amplitude, "stress_amplitude")

@@ -35,6 +35,9 @@ class SNCurve:
     def through(
         stress: float, cycles: float, slope: float, *, fatigue_limit: float | None = None
     ) -> "SNCurve":
+        """The line of this `slope` through `stress` (MPa) at `cycles`, with a `fatigue_limit` in
+        MPa.
+        """
         require_positive(stress=stress, cycles=cycles)
         return SNCurve(math.log10(cycles) + slope * math.log10(stress), slope, fatigue_limit)
 
@@ -45,13 +48,16 @@ class SNCurve:
 
     @property
     def exponent(self) -> float:
+        """b of `S = C * N ** b`."""
         return -1 / self.slope
 
     def life(self, stress: Numbers) -> Numbers:
+        """The cycles on the line at each `stress` in MPa."""
         with np.errstate(divide="ignore", over="ignore"):
             return 10 ** (self.intercept - self.slope * np.log10(not_negative(stress, "stress")))
 
     def stress(self, cycles: Numbers) -> Numbers:
+        """The stress in MPa on the line at each life in `cycles`."""
         with np.errstate(over="ignore"):
             return 10 ** ((self.intercept - np.log10(cycles)) / self.slope)
 
@@ -67,17 +73,24 @@ class SNFit(SNCurve):
     covariance: Array = field(repr=False, compare=False)  # of (intercept, slope)
 
     def confidence_band(self, stress: Numbers, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
-        """Lives between which the whole median line lies, as in ASTM E739."""
+        """Lives between which the whole median line lies, as in ASTM E739.
+
+        The lower and upper lives are for each `stress` in MPa, at the confidence `level`.
+        """
         from scipy.special import fdtri
 
         factor = np.sqrt(2 * fdtri(2, self.failures - 2, _checked(level)))
         return self._band(stress, factor, 0.0)
 
     def prediction_band(self, stress: Numbers, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
-        """Lives between which one more specimen will fail."""
+        """Lives between which one more specimen will fail.
+
+        The lower and upper lives are for each `stress` in MPa, at the confidence `level`.
+        """
         return self._band(stress, student(self.failures - 2, level), self.scatter**2)
 
     def slope_interval(self, *, level: float = 0.95) -> tuple[float, float]:
+        """The bounds of the slope at the confidence `level`."""
         half = student(self.failures - 2, level) * math.sqrt(self.covariance[1, 1])
         return self.slope - half, self.slope + half
 
@@ -113,7 +126,11 @@ def log_tests(
 
 
 def fit_sn(stress: ArrayLike, cycles: ArrayLike, runout: ArrayLike | None = None) -> SNFit:
-    """Fit log life on log stress. A run-out counts as a life of at least its cycles."""
+    """Fit log life on log stress. A run-out counts as a life of at least its cycles.
+
+    `stress` (MPa), `cycles` and `runout` have one value a test. For tests that reach a fatigue
+    limit use `fit_woehler`, since their run-outs would flatten this line.
+    """
     x, y, censored = log_tests(stress, cycles, runout)
     if not len(x[~censored]) or np.ptp(x[~censored]) < ONE_LEVEL:
         raise InputError("An S-N curve needs failures at two stress levels or more.")
@@ -147,7 +164,10 @@ class MeanLife:
 def mean_life(
     cycles: ArrayLike, runout: ArrayLike | None = None, *, level: float = 0.95
 ) -> MeanLife:
-    """The mean of like tests, with run-outs censored; NaN if none of them failed."""
+    """The mean of like tests, with run-outs censored; NaN if none of them failed.
+
+    `cycles` and `runout` have one value a test, and the bounds are at the confidence `level`.
+    """
     _, y, censored = log_tests(cycles, cycles, runout)
     if censored.all():
         return MeanLife(math.nan, math.nan, math.nan, math.nan)

@@ -36,6 +36,7 @@ class LoadDistribution:
         not_negative(self.mean_deviation, "mean_deviation")
 
     def amplitude_density(self, amplitude: Numbers) -> Numbers:
+        """The probability density, per MPa, at each `amplitude` in MPa."""
         return amplitude / self.mode**2 * np.exp(-((amplitude / self.mode) ** 2) / 2)
 
 
@@ -80,7 +81,9 @@ class SzalaSurface:
         return solve_rising(lambda a: -self.life(mean, a), np.full(room.shape, -knee), 0.0, room)
 
     def life(self, mean: Numbers, amplitude: Numbers) -> Numbers:
-        """Cycles to failure, for peaks up to the tensile strength."""
+        """Cycles to failure at each `mean` and `amplitude` in MPa, for peaks up to the tensile
+        strength.
+        """
         mean, amplitude = np.broadcast_arrays(mean, not_negative(amplitude, "amplitude"))
         strength = self.tensile_strength
         if (mean + amplitude > strength * (1 + 1e-9)).any() or (mean >= strength).any():
@@ -115,8 +118,9 @@ class SzalaSurface:
 def szala_life(load: LoadDistribution | Cycles, surface: SzalaSurface, *, rule: str) -> float:
     """Cycles to failure: "PM" leaves out cycles below the fatigue limit, and "L" keeps them.
 
-    A distribution is integrated up to peaks at the tensile strength. Counted cycles are summed
-    as they are, which shows how much the fitted laws matter.
+    A distribution is integrated up to peaks at the tensile strength. Counted cycles are summed as
+    they are, which shows how much the fitted laws matter. `load` is in MPa, `surface` gives the
+    life of each cycle, and `rule` is "PM" or "L".
     """
     require_choice("rule", rule, SZALA_RULES)
     if isinstance(load, Cycles):

@@ -56,9 +56,11 @@ def measure_two_axis_loop(
     modulus: float,
     poisson: float = 0.3,
 ) -> TwoAxisLoop:
-    """Measure one closed cycle of four simultaneous signals; stresses and `modulus` in MPa.
+    """Measure one closed cycle of four simultaneous signals, each of shape (readings,).
 
-    `shear_strain` is engineering strain, at the radius where `shear_stress` acts.
+    `stress`, `shear_stress` and Young's `modulus` are in MPa, `strain` is a ratio, and `poisson` is
+    the elastic Poisson's ratio. `shear_strain` is engineering strain, at the radius where
+    `shear_stress` acts.
     """
     require_positive(youngs_modulus=modulus)
     e, s = finite(strain, "strain"), finite(stress, "stress")

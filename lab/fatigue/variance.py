@@ -173,10 +173,11 @@ class Comparison:
 
 
 def compare_series(first: tuple[ArrayLike, ...], second: tuple[ArrayLike, ...]) -> Comparison:
-    """Compare two series, each `(stress, cycles)` or `(stress, cycles, runout)`, in MPa.
+    """Compare the series `first` and `second`, each `(stress, cycles)` with perhaps `runout`.
 
-    Without run-outs these are the F tests of an analysis of covariance, and at a single stress
-    Student's t test on log life. With run-outs the likelihood ratio is read on the same F scale.
+    Stress is in MPa. Without run-outs these are the F tests of an analysis of covariance, and at a
+    single stress Student's t test on log life. With run-outs the likelihood ratio is read on the
+    same F scale.
     """
     fit = _Fits({"the first": first, "the second": second})
     ratio = float(10 ** (fit.shifted.weights[1] - fit.shifted.weights[0]))

@@ -71,10 +71,10 @@ def fit_woehler(
     """Fit the S-N curve of tests given in the order run: `stress` in MPa, one value a test.
 
     Each specimen is taken to have its own fatigue limit, and above it a log-normal life about a
-    straight line. Run-outs show a limit if they outlast that line by more than chance allows, or
-    if they belong to a staircase. The line is then fitted above the highest such run-out, so
-    that the limit does not bend it. Otherwise run-outs are lives of at least their cycles.
-    Intervals are at the confidence `level`.
+    straight line. Run-outs show a limit if they outlast that line by more than chance allows, or if
+    they belong to a staircase. The line is then fitted above the highest such run-out, so that the
+    limit does not bend it. Otherwise run-outs are lives of at least their cycles. Intervals are at
+    the confidence `level`. `cycles` and `runout` have one value a test too.
     """
     x, y, survived = log_tests(stress, cycles, runout)
     load, life = 10**-x, 10**y

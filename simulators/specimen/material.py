@@ -22,6 +22,7 @@ class CyclicCurve:
     ceiling: float = math.inf
 
     def stress(self, plastic_strain: ArrayLike) -> np.ndarray:
+        """The stress in MPa at each `plastic_strain`, a ratio."""
         return np.minimum(self.coefficient * np.power(plastic_strain, self.exponent), self.ceiling)
 
 

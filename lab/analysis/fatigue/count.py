@@ -41,6 +41,7 @@ def count(values: Array, method: str, gate: float = 0.0) -> fatigue.Cycles:
 
 
 def cycle_columns(cycles: fatigue.Cycles, unit: str) -> list[Column]:
+    """The columns of a table of counted `cycles`, whose signal is in `unit`."""
     sizes = [Column(name, getattr(cycles, name), unit) for name in ("range", "amplitude", "mean")]
     return [*sizes, Column("count", cycles.count)]
 
