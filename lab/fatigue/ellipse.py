@@ -122,6 +122,8 @@ class EllipseMethod:
         def usage(rows: Rows) -> Array:
             normal, shear = endured[0][rows], endured[1][rows]
             sigma, tau = self._stresses[0][rows], self._stresses[1][rows]
+            circle: Numbers
+            held: Numbers
             if control == "strain":
                 circle, held = self._circle_under_strain[rows], self._unrelaxed(means, sigma, tau)
             else:

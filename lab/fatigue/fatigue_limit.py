@@ -90,7 +90,9 @@ def fit_fatigue_limit(
 
     weakest, strongest = x[~survived].min(), x[survived & (chance >= chance[survived].max() / 2)]
     edges = sorted((weakest, strongest.max()))
-    middles = np.unique([*np.linspace(-0.2, 0.2, 121) + np.mean(edges), *np.linspace(*edges, 21)])
+    middles = np.unique(
+        [*np.linspace(-0.2, 0.2, 121) + np.mean(edges), *np.linspace(edges[0], edges[1], 21)]
+    )
     grid = np.array([likelihood(middles, scatter) for scatter in _SCATTERS])
     row, column = np.unravel_index(grid.argmax(), grid.shape)
     if strongest.max() < weakest + 1e-3:

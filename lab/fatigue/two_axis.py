@@ -71,7 +71,8 @@ def measure_two_axis_loop(
     # Elastic strain counts as stress over E, so that tension alone gives back its own strain.
     total = RecordedPath(e, plastic[1] + 3 * t / modulus)
     return TwoAxisLoop(
-        *(float(np.ptp(values)) / 2 for values in plastic),
+        float(np.ptp(plastic[0])) / 2,
+        float(np.ptp(plastic[1])) / 2,
         float(_half_widths(RecordedPath(s, t), ROOT3).max()),
         float(_half_widths(total, 1 / ROOT3).max()),
         float(widths.max()),

@@ -246,7 +246,7 @@ def _find_turning(records: list[AxisRecord], session: Session | None) -> None:
             row = int(rows[len(rows) // 2])
             own, other = first.loop(row), second.loop(second.nearest(first.number[row]))
             pair = [own[1], other[1]] if own and other and len(own[1]) == len(other[1]) else []
-        if not pair or not abs(np.corrcoef(*pair)[0, 1]) > 0.99:
+        if not pair or not abs(np.corrcoef(pair[0], pair[1])[0, 1]) > 0.99:
             turning.append(loading)
     for record, other_axis in (records, records[::-1]):
         shared = np.isin(record.number, other_axis.number)

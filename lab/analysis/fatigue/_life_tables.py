@@ -45,6 +45,7 @@ _RAN_OUT = re.compile(
 )
 _FAILED = re.compile(r"fail|fract|broke|break|bruch|rupt|crack|pek|zlom|^f$|^uncensored$")
 _YES = {"1", "yes", "y", "true", "x", "ja", "tak", "oui", "si", "wahr"}
+_TICKS = ("*", "+", ">", "→", "->", "✓", "✔")
 _NO = {"0", "no", "n", "false", "nein", "nie", "non", "falsch"}
 # What "yes" means under each heading: True for a run-out, and None where laboratories differ.
 _HEADINGS = (
@@ -214,7 +215,10 @@ def _runouts(table: Columns, cycles: Array, choice: LifeColumns, *, known: bool)
 
 
 def _marks(table: Columns, name: str) -> list[str]:
-    return [cells.key(re.sub(r"[.,]0+$", "", text.strip())) for text in table.table.texts(name)]
+    return [
+        "x" if text in _TICKS else cells.key(re.sub(r"[.,]0+$", "", text))
+        for text in map(str.strip, table.table.texts(name))
+    ]
 
 
 def _heading_sense(table: Columns, name: str) -> list[bool | None]:
@@ -225,6 +229,8 @@ def _heading_sense(table: Columns, name: str) -> list[bool | None]:
 def _tells_outcomes(table: Columns, name: str) -> bool:
     marks = set(_marks(table, name))
     if table.table.is_numeric(name) and not marks <= {"0", "1", ""}:
+        return False
+    if marks == {""}:
         return False
     if not table.table.has_header and marks == {"0", "1"}:
         return True

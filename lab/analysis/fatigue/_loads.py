@@ -84,7 +84,7 @@ def read_loads(table: Columns) -> list[Load]:
         )
     stress, strain = _components(table, _STRESSES, "MPa"), _components(table, _STRAINS, STRAIN)
     phase = table.numbers(_PHASE, "deg", default=0.0)
-    strained = np.nan_to_num(strain[:, :2]).any(axis=1) | np.isnan(stress[:, :2]).all(axis=1)
+    strained: Any = np.nan_to_num(strain[:, :2]).any(axis=1) | np.isnan(stress[:, :2]).all(axis=1)
     for row, text in enumerate(table.labels(("control", "control mode")) or ()):
         if text.casefold() not in _CONTROLS:
             raise InputError(f"{table.place(row)}: the control is load or strain, not {text!r}.")
@@ -95,8 +95,14 @@ def read_loads(table: Columns) -> list[Load]:
     labels = table.labels(("specimen", "id", "name", "test", "no"))
     loads = []
     for row, control in enumerate(strained):
-        if np.isnan(imposed[row, :2]).all():
-            raise InputError(f"{table.place(row)} has no amplitude; fill it in, or remove the row.")
+        empty = np.isnan(imposed[row, :2])
+        # An empty cell is an axis at rest, unless the table writes those as zero.
+        if (empty & (imposed[:, :2] == 0).any(axis=0)).any() or (
+            empty.any() and not np.nansum(imposed[row, :2])
+        ):
+            raise InputError(
+                f"{table.place(row)} lacks an amplitude; fill it in, or remove the row."
+            )
         # A response counts only if it is given for every axis that moves.
         known = (other[row, :2] > 0)[imposed[row, :2] > 0].all() and (other[row, :2] > 0).any()
         with blaming(table.place(row)):

@@ -12,8 +12,10 @@ from lab.errors import InputError
 from lab.files.output import write_text
 from lab.files.toml_files import validate_model
 
-_IN_MPA = ("_modulus", "_moduli", "_strength", "_limit", "strength_coefficient")
-_IN_MPA += ("cyclic_coefficient", "isotropic_hardening")  # type: ignore[assignment]
+_IN_MPA = (
+    *("_modulus", "_moduli", "_strength", "_limit"),
+    *("strength_coefficient", "cyclic_coefficient", "isotropic_hardening"),
+)
 
 
 def assumed_in(choice: MaterialChoice, recorded: Mapping[str, Any] | None = None) -> dict[str, str]:

@@ -72,8 +72,9 @@ def read_recording(
         known = np.isfinite(force + strain)
         warnings = session_warnings(session, source)
         arm = load_per_stress(session.started.specimen, "torque")
-        shear = session.samples("torque")[1] / arm if arm and "torque" in session.channels else []
-        if len(shear) and np.ptp(shear) > 0.05 * np.ptp(force[known]) / section:
+        twisted = arm and "torque" in session.channels
+        shear = np.ptp(session.samples("torque")[1]) / arm if arm and twisted else 0.0
+        if shear > 0.05 * np.ptp(force[known]) / section:
             raise InputError(f"{path_of(source)} also has torsion; this needs tension alone.")
         return Recording(
             *(session.title or path_of(source).name, strain[known], force[known] / section),

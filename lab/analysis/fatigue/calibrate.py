@@ -94,7 +94,7 @@ def calibrate_results(
             result.warnings += table.warnings()
             result.simulated |= table.simulated
     base = material_constants(material)
-    known = material_constants(recorded | base, **given)
+    known = material_constants(recorded | base, None, **given)
     with blaming(origin):
         found = fatigue.calibrate(tests, known)
     marks = assumed_in(material, recorded)
@@ -140,7 +140,8 @@ def _session_tests(
     sessions: list[Source], result: Result, options: dict[str, Any]
 ) -> tuple[list[fatigue.LifeTest], dict[str, Any]]:
     """The tests of one constant loading, and what the sessions record of the material."""
-    tests, moduli, names, recorded = [], [], set(), {}
+    tests, moduli, names = [], [], set()
+    recorded: dict[str, Any] = {}
     for specimen in read_specimens(sessions, result, **options):
         test, (loading, *more) = specimen.test, specimen.loadings
         if specimen.unit != "MPa":

@@ -118,13 +118,16 @@ def _table_levels(
     table: Columns, modulus: float | None, poisson: float, column: str | None
 ) -> dict[str, Levels]:
     torsion = table.find(names.SHEAR_AMPLITUDE, "MPa") and not table.find(names.STRESS_AMPLITUDE)
+    stresses: Sequence[str]
+    totals: Sequence[str]
+    plastics: Sequence[str]
     stresses, totals, plastics = names.STRESS_AMPLITUDE, names.STRAIN_AMPLITUDE, _PLASTIC
     if torsion:
         stresses, totals, plastics = (
             names.SHEAR_AMPLITUDE,
             names.SHEAR_STRAIN_AMPLITUDE,
             _PLASTIC_SHEAR,
-        )  # type: ignore[assignment]
+        )
         table.note("the curve is of shear stress against plastic shear strain.")
     stress = table.numbers(stresses, "MPa", positive=True)
     if table.find(plastics) or not table.find(totals):

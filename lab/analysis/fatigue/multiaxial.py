@@ -230,9 +230,9 @@ def _add_lives(result: Result, loading: _Loading, constants: Constants, k: float
     except InputError as error:
         result.notes.append(f"No life. {error}")
         return
-    on_strain = ("fatemi_socie", "swt")
+    on_strain: tuple[str, ...] = ("fatemi_socie", "swt")
     if not materials.has(constants, (*materials.STRAIN_LIFE_KEYS, "yield_strength")):
-        on_strain = ()  # type: ignore[assignment]
+        on_strain = ()
         result.notes.append(
             "Fatemi-Socie and SWT need strain-life constants and the yield strength."
         )

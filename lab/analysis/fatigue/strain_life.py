@@ -52,8 +52,8 @@ def add_strain_life(
         result.warnings.append(str(error))
     own, prefix = AXIS_KEYS[torsion], "torsion_" if torsion else ""
     keys = (*own.strength, *own.ductility, *own.cyclic)
-    for key, label, value in zip(keys, _LABELS, values, strict=False):
-        result.add(key, label[torsion], value, label[2])
+    for key, about, value in zip(keys, _LABELS, values, strict=False):
+        result.add(key, about[torsion], value, about[2])
     label = "Transition life in torsion" if torsion else "Transition life"
     result.add(f"{prefix}transition_life", label, curve.transition_life, "cycles")
     if (
@@ -121,7 +121,9 @@ def strain_life_results(
     choice = LifeColumns(cycles_column, runout_column, runout_mark, runout_cycles)
     cycles, runout = read_lives(table, choice)
     result = Result(f"Strain-life curve: {table.name}", simulated=table.simulated)
-    axes = {False: (names.STRAIN_AMPLITUDE, names.STRESS_AMPLITUDE)}
+    axes: dict[bool, tuple[tuple[str, ...], ...]] = {
+        False: (names.STRAIN_AMPLITUDE, names.STRESS_AMPLITUDE)
+    }
     if table.find(names.SHEAR_STRAIN_AMPLITUDE):
         axes = axes if table.find(names.STRAIN_AMPLITUDE) else {}
         axes[True] = (names.SHEAR_STRAIN_AMPLITUDE, names.SHEAR_AMPLITUDE)

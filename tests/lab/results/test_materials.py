@@ -1,6 +1,8 @@
 """From tests to a material file, and from that to plans and lives."""
 
+import runpy
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from pytest import approx
 
 from lab import results
 from lab.errors import InputError
-from lab.program import load_program, plan
+from lab.program import Program, load_program, plan
 from tests.lab.fatigue import steel
 from tests.lab.fatigue.test_calibration import LIVES, E, eps, gamma, sigma, tau
 from tests.lab.results.recordings import record
@@ -146,3 +148,20 @@ def test_burak_and_skibickis_lives():
     lives = results.life_results(strain_amplitude=0.006, material="C45").data["life"]
     found = [lives[name] for name in ("morrow", "morrow_mean", "swt", "lemaitre_incremental")]
     assert found == approx([2634, 2635, 2252, 1368], rel=0.04)
+
+
+def test_a_missing_amplitude_is_no_unlimited_life(tmp_path):
+    loads = write(tmp_path / "l.csv", "sigma_a,tau_a", [(400, 0), ("", 0)])
+    with pytest.raises(InputError, match="line 3 lacks an amplitude"):
+        results.predict_results([loads], material="C45")
+
+
+def test_the_studys_programs_fit_the_frame_and_turn_the_axes():
+    study = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "skibicki_study.py"))
+    for _, keys in study["calibration_tests"]():
+        plan(Program(**keys))
+    angles = [
+        [block.axis_angle_deg for block in plan(Program(**keys)).blocks]
+        for _, keys in study["study_tests"](1)
+    ]
+    assert np.concatenate(angles) == approx([0, 7.5, 15, 22.5, 0, 7.5, 0, 15, 0, 22.5])
