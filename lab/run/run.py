@@ -59,6 +59,7 @@ class Run:
     The methods that steer a run may be called from any thread.
     """
 
+    rig: Rig
     _earlier: EarlierRun | None = None
     _ignore_counter = False
 

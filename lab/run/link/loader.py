@@ -22,6 +22,9 @@ from lab.run.walking import walk_cycle, walk_history
 
 log = logging.getLogger(__name__)
 
+# Hz, from which a command is raised by more than 2 % or so to make up for the servo.
+_OVERDRIVEN_FROM = {"sine": 3.5, "triangle": 1.2, "square": 7.0}
+
 
 def _stop_cycling(actuator: Actuator) -> None:
     actuator.driver.stop_cycling()
@@ -46,6 +49,7 @@ class LinkLoader:
         self._rig = rig
         self._guard = guard
         self._counting: CyclingRun | TakeOver | None = None  # generators that may be running
+        self._fast: dict[Axis, float] = {}  # the periods of those that may be overdriven
         self._status_turns = cycle(range(6))
         self._bad_replies = 0
         self._next_complaint = 0.0
@@ -133,8 +137,13 @@ class LinkLoader:
                 judge(peaks, 1)
             return
         self._counting = run = CyclingRun(context, self.gains, step, cycles, judge)
+        self._fast = {
+            axis: 1 / wave.frequency
+            for axis, wave in step.waves.items()
+            if wave.moves and wave.frequency >= _OVERDRIVEN_FROM[wave.shape]
+        }
         run.run()
-        self._counting = None
+        self._counting, self._fast = None, {}
 
     def follow(self, context: RunContext, step: History, judge: Judge) -> None:
         walk_history(context, step, judge)
@@ -146,6 +155,25 @@ class LinkLoader:
 
     def stop(self) -> None:
         self.levels.clear()
+        try:
+            self._end_fast_cycles()
+        finally:
+            self._stop_now()
+
+    def _end_fast_cycles(self) -> None:
+        """A fast wave is commanded larger than it comes out, and a stop would hold that command."""
+        guard, fast, self._fast = self._guard, self._fast, {}
+        broken_or_off = any(
+            halt.cause == "fracture" or halt.urgency > Urgency.HOLD_POSITION for halt in guard.halts
+        )
+        if fast and not broken_or_off:
+            self._for_each(
+                lambda a: a.driver.finish_cycle() if a.axis in fast else _stop_cycling(a)
+            )
+            in_step = all(a.driver.exchange.in_step for a in self.actuators.values())
+            (guard.wait if in_step else guard.clock.sleep)(max(fast.values()))
+
+    def _stop_now(self) -> None:
         stops = [_stop_cycling, _stop_ramp]
         for stop in stops if self._counting else reversed(stops):  # what is moving, first
             self._for_each(stop)
