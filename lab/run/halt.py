@@ -28,23 +28,28 @@ class Halt(BaseException):
 
 
 def finished(cause: str, reason: str) -> Halt:
+    """The test is over with its specimen whole. `cause` is one word, and `reason` a sentence."""
     return Halt("finished", cause, reason, Urgency.FINISH_CYCLE)
 
 
 def stopped(cause: str, reason: str, urgency: Urgency = Urgency.FINISH_CYCLE) -> Halt:
+    """The test ends with no result, and can be resumed."""
     return Halt("stopped", cause, reason, urgency)
 
 
 def failed(cause: str, reason: str) -> Halt:
+    """The specimen has met a failure rule."""
     # Stopping part-way through a cycle costs nothing now, and may save the fracture surfaces.
     return Halt("failed", cause, reason, Urgency.UNLOAD)
 
 
 def fractured(evidence: str) -> Halt:
+    """The specimen has broken, as `evidence` says in a clause."""
     return Halt("failed", "fracture", f"The specimen broke: {evidence}.", Urgency.HOLD_POSITION)
 
 
 def as_halt(error: BaseException) -> Halt:
+    """The halt that any error calls for."""
     if isinstance(error, Halt):
         return error
     if isinstance(error, KeyboardInterrupt):

@@ -7,11 +7,10 @@ from contextlib import ExitStack, suppress
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from numpy.typing import NDArray
 
-from drivers.errors import DeviceError
 from lab.channels import LOCAL_STRAIN, UNITS
 from lab.errors import InputError
 from lab.events import Capture, Cycle, Started, State, StateChanged, Stopped, Subscriber
@@ -27,11 +26,16 @@ from lab.run.context import RunContext
 from lab.run.controls import Controls
 from lab.run.guard import Guard
 from lab.run.halt import Urgency, as_halt, stopped
-from lab.run.link.take_over import counters_are_blank, counters_are_ours
 from lab.run.loaders import open_loader
 from lab.run.progress import Progress
+from lab.run.readiness import (
+    check_machine,
+    open_station,
+    require_new_session,
+    require_same_kind,
+    truth_file,
+)
 from lab.run.resuming import (
-    LOST_WITH_TAIL,
     EarlierRun,
     read_earlier,
 )
@@ -41,9 +45,6 @@ from lab.run.stream import EventStream, own_copy
 from lab.run.summary import StartSummary, summarise
 from lab.run.thresholds import tighter_limits
 from lab.session import Recorder, RecordingError
-
-if TYPE_CHECKING:
-    from lab.rig.truth import TruthFile
 
 Chooser = Callable[["Run"], Any]
 RigSource = str | os.PathLike[str] | RigFile | Rig
@@ -74,16 +75,7 @@ class Run:
         speed: float | None = None,
         truth: str | os.PathLike[str] | None = None,
     ) -> None:
-        if Path(out).exists():
-            raise InputError(
-                f"{out}: this file exists, and a session is never overwritten. Choose another "
-                "name, or go on with its test by `biaxlab resume`."
-            )
-        if not os.access(Path(out).parent, os.W_OK):
-            raise InputError(
-                f"{out}: its folder is missing or cannot be written to. Create the folder, or "
-                "choose another."
-            )
+        require_new_session(out)
         source = "program" if isinstance(program, Program) else str(program)
         program = program if isinstance(program, Program) else load_program(program)
         self._prepare(program, source, rig, out, choose, les, speed, truth)
@@ -299,12 +291,8 @@ class Run:
         self._amending = threading.Lock()
         self.plan = plan(program, file.frame, source=source, from_step=self._progress.block)
         self._subscribers += listeners_for(file)
-        if self._earlier and self._earlier.simulated != file.is_simulated:
-            kinds = ("real", "simulated")
-            raise InputError(
-                f"{out}: this test ran on a {kinds[self._earlier.simulated]} rig, and "
-                f"{file.source} is {kinds[file.is_simulated]}. Resume it on its own rig."
-            )
+        if self._earlier:
+            require_same_kind(self._earlier, file, out)
         with ExitStack() as opening:
             self.rig = (
                 rig
@@ -316,46 +304,19 @@ class Run:
             if not self._earlier:  # a resumed test is part-way along its travel
                 plan(program, self._frame, source=source)
             if les or program.uses_les:
-                self._station = self._open_station()
+                self._station = open_station(self.rig, program)
             self.cautions = self.rig.cautions()  # for the operator to confirm
             self._readings = self.rig.readings()
-            self._truth = self._truth_file(truth) if truth else None
+            resumed = self._earlier is not None
+            self._truth = truth_file(truth, self.rig, out, resumed=resumed) if truth else None
             self._open = opening.pop_all()
 
-    def _truth_file(self, path: str | os.PathLike[str]) -> "TruthFile":
-        from lab.rig.truth import TruthFile  # it loads the simulators, which takes seconds
-
-        if Path(path).resolve() == self.out.resolve():
-            raise InputError(f"{path}: this is the session. Give `truth` a file of its own.")
-        return TruthFile(path, self.rig, extend=self._earlier is not None)
-
-    def _open_station(self) -> Station:
-        settings = self.program.les
-        try:
-            head = self.rig.head()
-        except DeviceError as error:
-            raise InputError(f"{self.rig.file.source}: les: {error}") from error
-        return Station(
-            head, steps=settings.steps, paths=settings.paths, extensometer=settings.extensometer
-        )
-
     def _check_controller(self) -> None:
-        rig, armed = self.rig, self._progress.armed
-        self._trust_counters = armed is not None and counters_are_ours(armed, rig)
-        self._notes = []
-        if self._earlier and self._earlier.log_is_cut:
-            self._notes.append(LOST_WITH_TAIL)
-        elif armed and not self._trust_counters:
-            if not (self._ignore_counter or counters_are_blank(rig)):
-                raise InputError(
-                    f"{self.out}: the controller has run another program since this test was "
-                    "interrupted, so its cycles cannot be counted. If the specimen is still "
-                    "this test's, resume with --ignore-counter."
-                )
-            self._notes.append("Cycles run since the interruption cannot be counted.")
-        if self._earlier and rig.in_process and self._own_rig:
+        self._trust_counters, self._notes = check_machine(
+            self.rig, self._earlier, self.out, ignore_counter=self._ignore_counter
+        )
+        if self._earlier and self.rig.in_process and self._own_rig:
             self._notes.append("The simulated specimen starts anew, undamaged.")
-        rig.require_ready(cycling=self._trust_counters, ramping=self._earlier is not None)
 
     def _record(self) -> Stopped:
         earlier, rig = self._earlier, self.rig

@@ -49,6 +49,7 @@ class TakeOver:
         self._armed = context.progress.armed if trusted else None
 
     def run(self) -> None:
+        """Returns with the generators at rest, and their cycles counted."""
         context = self._context
         if context.progress.armed and not (self._armed or self._earlier.log_is_cut):
             context.guard.alarm("warning", "resume", _LOST_BY_CONTROLLER)
@@ -69,6 +70,7 @@ class TakeOver:
         )
 
     def close(self) -> None:
+        """Count what the stopped generators ran unrecorded."""
         if self._armed:
             _count_meanwhile(self._context, self._armed, self._earlier)
             self._disarm()

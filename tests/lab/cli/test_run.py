@@ -4,6 +4,7 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import numpy as np
 import pytest
 
 from lab.events import Capture
@@ -131,3 +132,23 @@ def test_each_example_starts_on_the_simulator(tmp_path, monkeypatch, name):
     ending = run_program(program, ONE_AXIS if axial else "sim", out=tmp_path / "s.h5")
     assert ending.status == "finished"
     assert ending.cycles == sum(getattr(step, "cycles", 0) for step in steps)
+
+
+def test_the_truth_and_the_log_are_written_beside_the_session(folder, biaxlab):
+    run = "run", "p.toml", "--rig", "sim", "--out", "s.h5"
+    for clash in ("--truth", "--log"):
+        assert biaxlab(*run, clash, "s.h5").status == 2 and not Path("s.h5").exists()
+    assert biaxlab(*run, "--truth", "t.npz", "--log", "run.log").status == 0
+    assert np.load("t.npz")["force"].max() == pytest.approx(6000, rel=0.01)
+    log = Path("run.log").read_text(encoding="utf-8")
+    assert "C200,1" in log and "Safe state: unloaded" in log
+
+
+def test_an_amendment_is_shown_and_asked_about(folder, biaxlab, monkeypatch):
+    biaxlab("run", "p.toml", "--rig", "sim", "--out", "s.h5")
+    monkeypatch.setattr("sys.stdin", io.StringIO("no\nyes\n"))
+    refused = biaxlab("amend", "s.h5", "repeat=2")
+    assert refused.status == 2 and "repeat from 1 to 2" in refused.err
+    assert biaxlab("amend", "s.h5").status == biaxlab("resume", "s.h5", "--rig", "sim").status == 2
+    assert biaxlab("amend", "s.h5", "repeat=2").status == 0
+    assert biaxlab("resume", "s.h5", "--rig", "sim", "--json").json["cycles"] == 20

@@ -1,10 +1,12 @@
 """Runs on the in-process simulator, with a tap on what its servo really imposed."""
 
+import math
+
 import numpy as np
 
 from lab.events import BlockStarted, Cycle
 from lab.program import parse_program
-from lab.rig import parse_rig
+from lab.rig import open_rig, parse_rig
 from lab.run import Run
 
 BAR = """
@@ -108,3 +110,47 @@ def prepare(tmp_path, the_program=None, the_rig=None, **options):
 
 def simulate(tmp_path, the_program=None, the_rig=None, **options):
     return prepare(tmp_path, the_program, the_rig, **options).execute()
+
+
+def cycling(cycles, hertz, *lines):
+    return "\n".join(["[[blocks]]", f"cycles = {cycles}", f'frequency = "{hertz} Hz"', *lines, ""])
+
+
+class Mounted:
+    """One specimen in one machine, which stays as it is between a stop and the resume."""
+
+    def __init__(self, tmp_path, the_program, the_rig=None):
+        self.rig = open_rig(the_rig or rig(), the_program)
+        self.out, self._truth = tmp_path / "s.h5", tmp_path / "truth.npz"
+        self.run = Run(the_program, self.rig, self.out, truth=self._truth)
+        self.events = []
+
+    def at(self, delay, action):
+        if isinstance(action, str):
+            self.rig.simulator.machine.frame.at(delay, lambda: self.rig.simulator.inject(action))
+        else:
+            self.rig.simulator.machine.frame.at(delay, action)
+        return self
+
+    def execute(self):
+        self.events.clear()
+        self.run.subscribe(self.events.append)
+        self.ending = self.run.execute()
+        self.result = self.ending.status, self.ending.cause
+        with np.load(self._truth) as file:
+            self.truth = dict(file)
+        return self
+
+    def resume(self):
+        self.run = Run.resume(self.out, self.rig, truth=self._truth)
+        return self.execute()
+
+    def of(self, kind):
+        return [event for event in self.events if isinstance(event, kind)]
+
+    def true(self, channel, start=0.0, stop=math.inf):
+        return self.truth[channel][slice(*np.searchsorted(self.truth["time"], [start, stop]))]
+
+    def rises_past(self, level):
+        force = self.truth["force"]
+        return int(((force[1:] > level) & (force[:-1] <= level)).sum())

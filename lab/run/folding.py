@@ -1,5 +1,0 @@
-"""The former home of `wave`."""
-
-from lab.run.waves import wave
-
-__all__ = ["wave"]
