@@ -26,7 +26,7 @@ class Scripted:
     dense = False
     can_hold = True
 
-    def __init__(self, rules=None, rig_limits=None):
+    def __init__(self, rules=None, rig_limits=None, *, start=0.0, real_time=False):
         self.clock = VirtualClock()
         self.clock.sleep(100)
         self.values = dict.fromkeys([*NAMES, "temperature"], 0.0)
@@ -40,13 +40,14 @@ class Scripted:
         self.checks = 0
         self.sampler, self._turn = self, 0
         channels = {name: UNITS.get(name, "°C") for name in self.values}
-        rig = SimpleNamespace(channels=channels, clock=self.clock, real_time=False)
+        rig = SimpleNamespace(channels=channels, clock=self.clock, real_time=real_time)
         self.controls = Controls(lambda _: None)
-        self.guard = Guard(rig, self.controls, self.events.append)
+        self.guard = Guard(rig, self.controls, self.events.append, start=start)
         self.guard.attach(self)
         self.guard.set_rules(rules or StopRules(), rig_limits or {})
 
     def of(self, kind):
+        assert all(0 <= event.time <= self.guard.now() for event in self.events)
         return [event for event in self.events if isinstance(event, kind)]
 
     @property

@@ -67,6 +67,41 @@ def test_the_machine_is_checked_and_the_readings_recorded_on_time():
     assert batches[0].channels["local_strain"][1] == 0.001
 
 
+def test_a_resumed_run_in_real_time_keeps_the_test_s_clock_and_bounded_memory():
+    machine = Scripted(start=50.0, real_time=True)
+    machine.bears(1)
+    batches = machine.of(Samples)
+    assert 9 <= len(batches) <= 11 and all(batch.keep and batch.time > 50 for batch in batches)
+    guard = machine.guard
+    guard.keep = lambda: False
+    for second in range(51, 71):
+        guard.see_batch(second + np.arange(1000) / 1000, {"force": np.zeros(1000)})
+        machine.clock.sleep(1)
+        guard.hand_over()
+    assert 3000 <= len(guard.traces["force"]) < 4100 and not machine.of(Samples)[-1].keep
+
+
+def test_a_reading_keeps_the_doubt_of_its_time():
+    guard = Scripted().guard
+    for count, trip in enumerate([0.01, 0.01, 0.2, 0.01]):
+        guard.see("force", count / 4, float(count), trip)
+    for count in range(4):
+        guard.see("torque", count / 4, float(count), *([0.01] if count == 1 else []))
+    assert guard.traces["force"].window(0, 1, 5.0)[1].tolist() == [0, 1, 3]
+    assert guard.traces["torque"].window(0, 1, 5.0)[1].tolist() == [0, 2, 3]
+
+
+def test_an_average_waits_out_a_late_reply_and_does_not_record_it():
+    machine, delays = Scripted(), iter([2.0, 0.2, 0.0, 0.0])
+    machine.values["force"] = lambda _: machine.clock.sleep(next(delays)) or 7.0
+    machine.guard.see("local_strain", 0.0, 0.002)
+    means = machine.guard.average(0.0)
+    assert (means["force"], means["local_strain"]) == (7, 0.002)
+    force = machine.guard.traces["force"]
+    assert force.between(0)[0] == pytest.approx([2.115, 2.225, 2.235])
+    assert len(force.window(0, 9, 5.0)[0]) == 2
+
+
 def test_waiting_ends_on_time_or_on_its_condition():
     guard = Scripted().guard
     guard.wait(5, lambda: guard.now() > 1)
@@ -130,6 +165,9 @@ def test_a_rule_on_the_least_load_waits_for_the_load(rules, cause):
 def test_a_working_limit_has_an_upper_end_and_lapses():
     machine = Scripted(WORKING)
     machine.guard.begin_work()
+    machine.guard.traces["force"].noise = 2.5
+    machine.bears(force=9010)
+    machine.bears(force=8990)  # inside by no more than noise
     machine.bears(force=9100)
     machine.bears(force=8900)
     machine.guard.end_work()
@@ -207,6 +245,7 @@ def test_gaps_are_between_batches_and_not_within_them():
     machine.guard.report_gaps()
     assert [(gap.start, gap.end) for gap in machine.of(Gap)] == [(-30, 0), (4, 5.5)]
     assert [alarm[:2] for alarm in machine.alarms] == [("warning", "gap")] * 2
+    assert "30 s" in machine.alarms[0][2]
 
 
 def test_averages_are_of_fresh_readings_from_the_axes_in_reach():

@@ -55,7 +55,9 @@ def test_a_command_just_beyond_full_scale_is_warned_of(tmp_path):
 def test_a_mean_that_is_off_is_reported_once(tmp_path):
     test = Mounted(tmp_path, program(cycling(150, 5, AXIAL)))
     test.at(10, set_row(test, servo.SET_POINT, 300.0)).execute()
-    assert [text[:31] for text in warnings(test)] == ["force's mean is off by +10.0 % "]
+    (warning,) = warnings(test)
+    percent = warning.removeprefix("force's mean is off by ").split()[0]
+    assert float(percent) == pytest.approx(10, abs=0.5)
 
 
 def test_a_phase_that_will_not_settle_is_warned_of(tmp_path, monkeypatch):

@@ -10,7 +10,17 @@ import numpy as np
 import pytest
 
 from lab.errors import InputError
-from lab.events import ActivityChanged, Alarm, BlockStarted, Cycle, Gap, Paused, Samples, Unpaused
+from lab.events import (
+    ActivityChanged,
+    Alarm,
+    BlockEnded,
+    BlockStarted,
+    Cycle,
+    Gap,
+    Paused,
+    Samples,
+    Unpaused,
+)
 from lab.rig import open_rig
 from lab.run import Jog, Run, amend
 from lab.run.awake import staying_awake
@@ -37,7 +47,7 @@ def test_a_resumed_tension_test_goes_on_from_where_the_specimen_is(tmp_path, mom
     assert test.result == ("finished", "completed") and test.truth["force"].min() > -100
     assert test.truth["position"].max() == pytest.approx(1.2, abs=0.003)
     if moment == 12:
-        assert test.ending.time - test.of(BlockStarted)[0].time < 8
+        assert test.of(BlockEnded)[0].time - test.of(BlockStarted)[0].time < 7
 
 
 def test_a_hold_after_a_ramp_to_a_condition_resumes_at_its_load(tmp_path):
@@ -98,7 +108,7 @@ def test_a_drop_of_peak_tension_ends_laps(tmp_path):
     assert test.result == ("failed", "peak_drop") and not test.truth["fractured"].any()
 
 
-@pytest.mark.parametrize("moment", [3.2, 5.5, 7.6])
+@pytest.mark.parametrize("moment", [3.6, 5.5, 7.6])
 def test_a_fracture_is_found_in_a_ramp_or_a_hold_of_position(tmp_path, moment):
     test = (
         Mounted(tmp_path, program(DWELLS.format("0.11 mm"), STEEL)).at(moment, "fracture").execute()

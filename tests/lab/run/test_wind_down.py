@@ -5,7 +5,7 @@ import pytest
 from drivers.errors import DeviceError, LinkError
 from lab.events import ActivityChanged, Samples
 from lab.program.steps import Condition, Level, StopRules
-from lab.run.halt import Halt, Urgency, as_halt, failed, finished, fractured, stopped
+from lab.run.halt import Urgency, as_halt, failed, finished, fractured, stopped
 from lab.run.wind_down import NOT_CONFIRMED, WindDown
 from tests.lab.run.scripted import Scripted
 
@@ -208,17 +208,14 @@ def test_unloading_breaks_no_rule_and_is_recorded():
     assert machine.of(Samples)[-1].keep
 
 
-@pytest.mark.parametrize(
-    ("halt", "expected"),
-    [
-        (as_halt(KeyboardInterrupt()), ("stopped", "interrupt", GENTLE)),
-        (as_halt(LinkError("gone")), ("stopped", "link", UNLOAD)),
-        (as_halt(BROKEN), ("stopped", "fault", UNLOAD)),
-        (as_halt(ValueError("bug")), ("stopped", "error", UNLOAD)),
-        (as_halt(finished("run_out", "")), ("finished", "run_out", GENTLE)),
-        (failed("condition", ""), ("failed", "condition", UNLOAD)),
-        (fractured(""), ("failed", "fracture", HOLD)),
-    ],
-)
-def test_each_cause_has_its_status_and_urgency(halt, expected):
-    assert isinstance(halt, Halt) and (halt.status, halt.cause, halt.urgency) == expected
+def test_each_cause_has_its_status_and_urgency():
+    for halt, expected, words in [
+        (as_halt(KeyboardInterrupt()), ("stopped", "interrupt", GENTLE), "Ctrl-C"),
+        (as_halt(LinkError("gone")), ("stopped", "link", UNLOAD), "Gone"),
+        (as_halt(BROKEN), ("stopped", "fault", UNLOAD), "It broke"),
+        (as_halt(ValueError("bug")), ("stopped", "error", UNLOAD), "ValueError('bug')"),
+        (as_halt(finished("run_out", "Out.")), ("finished", "run_out", GENTLE), "Out."),
+        (failed("condition", "Met."), ("failed", "condition", UNLOAD), "Met."),
+        (fractured("it parted"), ("failed", "fracture", HOLD), "broke: it parted"),
+    ]:
+        assert (halt.status, halt.cause, halt.urgency) == expected and words in halt.reason
