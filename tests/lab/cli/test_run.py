@@ -4,7 +4,6 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-import numpy as np
 import pytest
 
 from lab.events import Capture
