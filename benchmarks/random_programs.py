@@ -5,6 +5,7 @@ The exit status is 1 if any case violates a property. `--first SEED --count 1 -v
 """
 
 import argparse
+import math
 import sys
 import tempfile
 import time
@@ -51,11 +52,13 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seeds", type=int, nargs="+", help="these seeds alone")
     parser.add_argument("--set-up", choices=SET_UPS, default="link")
+    parser.add_argument("--minutes", type=float, default=math.inf, help="stop after this long")
     parser.add_argument("-v", "--verbose", action="store_true")
     options = parser.parse_args()
     seeds = options.seeds or range(options.first, options.first + options.count)
     headings = "Drawn", "Done to it", "Refused", "Endings", "Safe states", "Cycles", "Violated"
     counts, violated, began = {heading: Counter() for heading in headings}, 0, time.process_time()
+    done, deadline = 0, time.monotonic() + 60 * options.minutes
     for seed in seeds:
         with tempfile.TemporaryDirectory() as folder:
             trial = run_trial(seed, SET_UPS[options.set_up], folder)
@@ -66,12 +69,14 @@ def main():
             print(f"seed {seed}: {name}: {words}", flush=True)
         count_up(trial, counts)
         counts["Violated"].update({name for name, _ in violations})
-        violated += bool(violations)
+        violated, done = violated + bool(violations), done + 1
+        if time.monotonic() > deadline:
+            break
     for heading, counter in counts.items():
         listed = ", ".join(f"{name} {count:,}" for name, count in sorted(counter.items()))
         print(f"{heading}: {listed or 'none'}")
-    each = (time.process_time() - began) / len(seeds)
-    print(f"{violated} of {len(seeds):,} cases violated on {options.set_up}; {each:.2f} CPU s each")
+    each = (time.process_time() - began) / done
+    print(f"{violated} of {done:,} cases violated on {options.set_up}; {each:.2f} CPU s each")
     return int(violated > 0)
 
 

@@ -83,12 +83,24 @@ def _within_each_step(story):
                 unloaded = np.abs(story.true(load, start, stop)) < NO_LOAD[load]
                 if part.start <= start <= end and unloaded.any():
                     levels.append(story.true(channel, start, stop)[unloaded][-1])
-            if (excess := _outside(channel, values, levels)).max() > 0:
+            excess = _outside(channel, values, levels)
+            excess[_is_probe(story, load, part.start, end)] = 0.0
+            if excess.max() > 0:
                 yield (
                     f"step {part.index} asks for {channel} from {span.low:.5g} to {span.high:.5g}, "
                     f"and from {values[0]:.5g} it reached {values[excess.argmax()]:.5g} at "
                     f"{story.true('time', part.start, end)[excess.argmax()]:.2f} s"
                 )
+
+
+def _is_probe(story, load, start, end):
+    """Which rows belong to a card's one probe, which may try an axis that is not yet to move."""
+    times, loads = story.true("time", start, end), story.true(load, start, end)
+    probing = np.zeros(len(times), bool)
+    for began, ended in story.probes:
+        small = np.abs(loads - story.true_at(load, began)) < 2.1 * NO_LOAD[load]
+        probing |= (times >= began) & (times <= ended) & small
+    return probing
 
 
 def _end_of_pause(story, paused):
@@ -111,8 +123,10 @@ def _within_between_steps(story):
                 span = (_spans(story, part.index) | part.asked.spans)[axis]
                 values = story.true(channel := CHANNEL[axis][span.mode], start, end)
                 levels = [span.low, span.high, values[0], story.true_at(channel, part.start)]
-                levels = levels[: 4 if part.start <= start else 3]
+                on_its_way = part.start <= start and part.asked.kind != "ramp"
+                levels = levels if on_its_way else levels[:3]
                 excess = np.minimum(excess, _outside(channel, values, levels))
+            excess[_is_probe(story, load, start, end)] = 0.0
             if excess.max() > 0:
                 time = story.true("time", start, end)[excess.argmax()]
                 yield f"between steps, {load} reached {loads[excess.argmax()]:.5g} at {time:.2f} s"
@@ -276,7 +290,8 @@ def peaks_are_true(story):
     """3. A recorded peak is within 3 % of the truth, or is empty. None is invented in a gap."""
     for cycle, part in story.cycles:
         gaps = [(one.time, one.time + one.lasts) for one in story.happened("suspend")]
-        if cycle.peaks and any(start <= cycle.start and cycle.time <= end for start, end in gaps):
+        unread = any(start <= cycle.start and cycle.time <= end for start, end in gaps)
+        if cycle.peaks and unread and not story.trial.set_up.card:  # a card reads on by itself
             yield f"cycle {cycle.number} has peaks, though nothing was read in it"
             return
         for channel in cycle.peaks.keys() & NOISE.keys():
@@ -327,6 +342,13 @@ def _time_to_finish(story, leg, time):
     return steps[-1].period + steps[-1].lag if steps else 0.0
 
 
+def _paused_by(story, leg, time):
+    """When a pause asked for at `time` must have stopped the cycling. A probe is finished first."""
+    time = story.seeing_from(time, 6)
+    time = max([time, *(ended for began, ended in story.probes if began - 1 < time < ended)])
+    return time + 1 + _time_to_finish(story, leg, time + 1)
+
+
 def _load_only_falls(story, leg, what, time):
     if what in ("stop", "ctrl_c"):
         time += min(_time_to_finish(story, leg, time), 3.0)
@@ -356,7 +378,7 @@ def _pause_is_heeded(story, pause):
     leg = story.leg_at(pause.time)
     ends = [one.time for one in story.happened("unpause") if one.time > pause.time]
     end = min(*ends, story.stopping(leg), _sound_until(story, leg))
-    start = story.seeing_from(pause.time, 6) + 1 + _time_to_finish(story, leg, pause.time + 1)
+    start = _paused_by(story, leg, pause.time)
     for load in NO_LOAD:
         values = story.true(load, start, end)
         travel = np.abs(np.diff(values[::20])).sum()
@@ -386,6 +408,8 @@ def safe_state_is_real(story):
             if not told:
                 yield f'the ending is "{state}", and no alarm sends the user to the machine'
             real = story.powerless_from(leg) < math.inf or bool(story.happened("write_timeout"))
+            if story.trial.set_up.card == "alone":  # nothing shows it the pressure
+                real = run.ending.cause not in ("completed", "run_out", "operator", "interrupt")
         if not real:
             yield f'the ending is "{state}", but the machine was {machine}'
 
@@ -440,13 +464,17 @@ def record_is_whole(story):
         gaps = [gap for gap in story.of(Gap) if gap.start < one.time + 0.2]
         run = trial.legs[story.leg_at(one.time)]
         within = run.start + 0.5 < one.time < story.stopping(story.leg_at(one.time))
-        if within and not any(gap.end > one.time + one.lasts - 0.2 for gap in gaps):
+        woke = one.time + one.lasts
+        noted = any(gap.end > woke - 0.2 for gap in gaps)
+        if trial.set_up.card:  # its readings have no gap, but nothing was guarded
+            noted |= any(e.source == "gap" and -0.2 < e.time - woke < 3 for e in story.of(Alarm))
+        if within and not noted:
             yield f"the suspension at {one.time:.2f} s is not in the record"
     for one in story.happened("pause"):
         leg = story.leg_at(one.time)
         ends = [later.time for later in story.happened("unpause") if later.time > one.time]
         end = min(*ends, story.stopping(leg), _sound_until(story, leg))
-        due = story.seeing_from(one.time, 6) + 5 + _time_to_finish(story, leg, one.time + 1)
+        due = _paused_by(story, leg, one.time) + 4
         pauses = [(event.time, _end_of_pause(story, event)) for event in story.of(Paused, leg)]
         if due < end and not any(start < end and stop > one.time for start, stop in pauses):
             yield f"the pause at {one.time:.2f} s is not in the record"

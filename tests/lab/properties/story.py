@@ -3,10 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from lab.events import Amended, BlockEnded, BlockStarted, Cycle, Started, StateChanged
+from lab.events import (
+    ActivityChanged,
+    Amended,
+    BlockEnded,
+    BlockStarted,
+    Cycle,
+    Started,
+    StateChanged,
+)
 from lab.program import parse_program
 from tests.lab.properties.programs import Asked, Drawn
 from tests.lab.properties.set_ups import FAULT_WORDS, LOST_LINKS
@@ -100,6 +109,14 @@ class Story:
 
     def tripped_from(self, leg):
         return self.in_leg(leg, *FAULT_WORDS, "emergency")
+
+    @cached_property
+    def probes(self):
+        """The start and end of each probe by a card that commands the axes."""
+        if self.trial.set_up.card not in ("outputs", "alone"):
+            return []
+        changes = pairwise(self.of(ActivityChanged))
+        return [(one.time, then.time) for one, then in changes if one.activity == "lead-in"]
 
     @cached_property
     def parts(self):
