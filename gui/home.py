@@ -49,7 +49,7 @@ class HomeView(QWidget):
         trial = Card(
             label("Try an example", "title"),
             label(
-                "The simulated rig is an Instron 8874 with an LES. No machine moves.",
+                "The simulated rig is an Instron 8874 with a card and an LES. No machine moves.",
                 "muted",
                 wrap=True,
             ),

@@ -94,7 +94,7 @@ class Workspace(QObject):
 
     def use_simulator(self, then: Action = lambda: None) -> None:
         """Make the simulated rig, with its card, the chosen one."""
-        self.rig.begin(load_rig("sim").text, then)
+        self.rig.begin(load_rig("sim-daq").text, then)
 
     def limits(self) -> Limits:
         """Those of the running test, or else the tightest of the rig's and the next tests'.

@@ -24,19 +24,20 @@ class HistoryChart(Chart):
         super().__init__(_TITLE, export)
         self._history: ZoneHistory | None = None
         self._asked: tuple[Sequence[Shape], MapSettings, str] | None = None
-        self._is_growing: Callable[[], bool] = bool
+        self._last_taken: Callable[[], int] = int
         self._worker = Newest(self, self._show, lambda error: self.display(blank=explain(error)))
-        self._timer = QTimer(self, interval=_LOOK_EVERY, singleShot=True)
-        self._timer.timeout.connect(self._advance)
+        self._timer = QTimer(self, interval=_LOOK_EVERY)
+        self._timer.timeout.connect(self._look)
+        self._timer.start()
 
     @property
     def has_session(self) -> bool:
         """Whether there are recorded captures to follow."""
         return self._history is not None
 
-    def follow(self, session: Path | None, is_growing: Callable[[], bool] = bool) -> None:
-        """Draw this session's captures, and look for more for as long as it `is_growing`."""
-        self._history, self._is_growing = ZoneHistory(session) if session else None, is_growing
+    def follow(self, session: Path | None, last_taken: Callable[[], int] = int) -> None:
+        """Draw this session's captures. In a test, `last_taken` gives the newest one's index."""
+        self._history, self._last_taken = ZoneHistory(session) if session else None, last_taken
         self._asked = None
         self._worker.forget()
         self.display(blank="Working through the captures…")
@@ -62,5 +63,9 @@ class HistoryChart(Chart):
         self.display(plot, blank="Nothing could be measured there so far.")
         if waiting:
             self._advance()
-        elif self._is_growing():
-            self._timer.start()
+
+    def _look(self) -> None:
+        """Opening a long session takes a while, so it is done only for a new capture."""
+        history = self._history
+        if history and not (self._worker.busy or history.has(self._last_taken())):
+            self._advance()

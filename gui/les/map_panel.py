@@ -115,7 +115,7 @@ class MapPanel(QWidget):
             row((self.title, 1), self.caution, self.simulated),
             (row(self._tool_column(), (self._pages, 1), gap=4), 1),
             row(self.colours, self.over_camera, (self.extremes, 1), gap=14),
-            row((self.probe, 3), (self.measure_name, 2)),
+            row((self.probe, 1), (self.measure_name, 1)),
             gap=6,
             margin=10,
         )
@@ -162,9 +162,9 @@ class MapPanel(QWidget):
         if not window:
             self.window_size.clear()
 
-    def follow(self, session: Path | None, is_growing: Callable[[], bool] = bool) -> None:
-        """Plot the zones' strain over this session's captures, as more come while it grows."""
-        self.history.follow(session, is_growing)
+    def follow(self, session: Path | None, last_taken: Callable[[], int] = int) -> None:
+        """Plot the zones' strain over this session's captures, up to the index `last_taken`."""
+        self.history.follow(session, last_taken)
         self._follow_drawings()
 
     def display(self, recipe: Recipe, title: str, camera: Callable[[], Any] | None = None) -> None:

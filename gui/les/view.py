@@ -174,7 +174,9 @@ class LesView(QWidget):
         self.map.clear("The map appears with the test's first capture.")
 
     def _follow_session(self, path: Path) -> None:
-        self.map.follow(path, lambda: self._link.is_testing)
+        live = self._workspace.live
+        if self._flow.has_les:
+            self.map.follow(path, lambda: live.capture.index if live and live.capture else 0)
 
     def _leave_session(self) -> None:
         """Trial captures are of whatever is mounted now, and not of the last test's specimen."""

@@ -141,12 +141,18 @@ class ReplayView(QWidget):
         self._services.files.open("Open a maps file", MAPS, read)
 
     def _show_images(self, images: LooseImages, title: str) -> None:
-        self._show_loose(images.recipe, title)
+        self._show_loose(images.recipe, title, camera=images.camera_picture)
         self.frames.display_loose(images.frames, title)
         self.tabs.show()
-        self.map.display(images.recipe, title, images.camera_picture)
 
-    def _show_loose(self, recipe: Recipe, title: str, *, source: Path | None = None) -> None:
+    def _show_loose(
+        self,
+        recipe: Recipe,
+        title: str,
+        *,
+        source: Path | None = None,
+        camera: Action | None = None,
+    ) -> None:
         """`source` is a maps file, whose strains cannot be fitted again."""
         self._workspace.close_session()
         self._workspace.drawings.begin(source)
@@ -157,7 +163,7 @@ class ReplayView(QWidget):
         self.tabs.setCurrentIndex(MAP)
         self._services.go_to("Replay")
         self.map.clear("")
-        self.map.display(recipe, title)
+        self.map.display(recipe, title, camera)
 
     def _follow_session(self) -> None:
         session = self._workspace.session

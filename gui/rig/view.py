@@ -30,7 +30,7 @@ from gui.widgets.parts import (
 from gui.widgets.readout import Readouts
 from gui.workspace import Workspace
 from lab.channels import CHANNELS, UNITS
-from lab.formatting import measure
+from lab.monitor.channels import rig_measure
 from lab.program import example_programs
 from lab.rig import Finding, Rig, check_rig, load_rig
 
@@ -175,7 +175,9 @@ class RigView(QWidget):
         if file:
             units = {name: UNITS[name] for name in _ORDER if name in file.frame.capacity}
             units |= file.frame.further
-            self.readouts.set_channels({name: measure(name, unit) for name, unit in units.items()})
+            self.readouts.set_channels(
+                {name: rig_measure(name, unit) for name, unit in units.items()}
+            )
 
     def _show_readings(self) -> None:
         if self.isVisible():

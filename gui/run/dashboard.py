@@ -13,10 +13,10 @@ from gui.theme import theme
 from gui.widgets.chart import Chart
 from gui.widgets.parts import GAP, Bar, Card, Choice, Line, column, label, row, split
 from gui.widgets.readout import UNKNOWN, Readouts
-from lab.analysis.measures import measures
 from lab.channels import AXES, CHANNELS
 from lab.formatting import clock_text, joined
 from lab.monitor import LogEntry, Moment, Monitor, Reading, plots
+from lab.monitor.channels import shown_channels
 from lab.monitor.loops import block_waves
 from lab.monitor.machine import Limits
 from lab.monitor.monitor import LOG_LINES, block_name
@@ -192,7 +192,7 @@ class Dashboard(QWidget):
             self.readouts.display(readings, {} if is_over else moment.peaks, limits)
 
     def _draw_quick(self, monitor: Monitor, moment: Moment) -> None:
-        shown = measures(monitor.started)
+        shown = shown_channels(monitor.started)
         if self.readouts.set_channels(shown):
             self._offer(monitor)
         self._read_out()
@@ -221,7 +221,7 @@ class Dashboard(QWidget):
         chart.display(plot, least=plots.quiet_ranges(monitor, plot), blank=blank)
 
     def _offer(self, monitor: Monitor) -> None:
-        names = {shown.name: name for name, shown in measures(monitor.started).items()}
+        names = {shown.name: name for name, shown in shown_channels(monitor.started).items()}
         self.left.offer(names)
         self.right.offer({"Nothing": None, **names})
         self.left.choose("force")

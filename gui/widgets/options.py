@@ -31,7 +31,8 @@ class OptionEditor(QWidget):
             self.editor.setSizeAdjustPolicy(_NARROW)
             self.editor.lineEdit().setPlaceholderText("as found")
         elif option.kind == "choice":
-            self.editor = Choice({choice: choice for choice in option.choices})
+            blank = [""] if option.default is None else []
+            self.editor = Choice({choice: choice for choice in (*blank, *option.choices)})
             self.editor.choose(option.default)
         elif option.kind == "material":
             self.editor = Choice({"": "", **{name: name for name in builtin_materials()}})

@@ -242,7 +242,9 @@ def map_sheet(maps: "fringe.Maps", quantity: str, shapes: Sequence[Shape]) -> Ma
                     figures[shape.name] = f"{distance[-1]:.3g} mm long"
                 else:
                     found = region.statistics(maps, values)
-                    figures[shape.name] = f"{show(found.mean)} ± {found.deviation:.3g} {shown.unit}"
+                    figures[shape.name] = (
+                        f"{show(found.mean)} {shown.unit}, spread {found.deviation:.3g}"
+                    )
         except fringe.FringeError:
             figures[shape.name] = "off the map"
     symbol = next((word for word in shown.label.split() if word[0] in "εγ"), shown.label)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from lab.analysis.measures import as_stress
 from lab.channels import AXES, CHANNELS, Axis
 from lab.formatting import measure
+from lab.monitor.channels import shown_channels
 from lab.monitor.loops import FEW_CYCLES, asked_path, block_waves, folded_signal, paired
 from lab.monitor.monitor import Moment, Monitor
 from lab.results import Curve, Plot
@@ -46,7 +47,7 @@ def signal_plots(
     span = next(((times[0], times[-1]) for times, _ in filter(None, folds)), span)
     plots = []
     for series, (channel, folded) in enumerate(zip(channels, folds, strict=True)):
-        shown = measure(channel, monitor.started.channels.get(channel))
+        shown = shown_channels(monitor.started)[channel]
         if folded:
             (times, wave), (read_at, read) = folded, monitor.readings(channel, *span)
             curves = [
@@ -72,7 +73,7 @@ def quiet_ranges(monitor: Monitor, plot: Plot) -> list[float]:
 
 def peaks_plot(monitor: Monitor, channel: str) -> Plot:
     """Every cycle's peak and valley of a channel, against the cycle's number."""
-    shown = measure(channel, monitor.started.channels.get(channel))
+    shown = shown_channels(monitor.started)[channel]
     lines = {"peak": monitor.peaks(channel, "max"), "valley": monitor.peaks(channel, "min")}
     curves = [
         Curve(label, numbers, values * shown.scale, series=_series(channel))

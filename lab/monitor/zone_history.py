@@ -31,6 +31,10 @@ class ZoneHistory:
         self._asked: object = None
         self._rows: dict[int, tuple[float, dict[tuple[str, str], float]]] = {}
 
+    def has(self, index: int) -> bool:
+        """Whether the capture of that index has been measured."""
+        return index in self._rows
+
     def advance(
         self, shapes: Sequence[Shape], settings: MapSettings, strain: str
     ) -> tuple[Plot, int]:

@@ -29,6 +29,7 @@ def test_a_newcomer_has_a_test_running_in_two_clicks(user):
     dialog = user.window.flow.dialog
     user.wait(dialog.start.isEnabled)
     assert "First test" in dialog.text
+    assert user.workspace.link.rig.file.frame.card == "outputs"
     assert "SIMULATED" in dialog.badge.text()
     assert not user.workspace.link.run.out.exists()
     user.click(dialog.start)
@@ -69,6 +70,10 @@ def test_the_dashboard_shows_what_the_specimen_does(user):
     # pyqtgraph would scale the numbers of a small range by 1000, without saying so.
     axis = board.loops["axial"].canvas.axes["bottom"]
     assert axis.autoSIPrefixScale * axis.scale == 1
+
+    assert float(board.readouts.of["temperature"].value.text()) == pytest.approx(23, abs=8)
+    user.pick(board.right, "Temperature")
+    assert board.signals.plots[1].y_label == "Temperature (°C)"
 
     user.pick(board.span, "Whole test")
     assert board.signals.plots[0].curves[0].x[0] < 1
