@@ -125,7 +125,6 @@ class MapPanel(QWidget):
         self.setLayout(column(Card(self._settings_row(), margin=7), (body, 1), gap=GAP))
         self._drawings.changed.connect(self._follow_drawings)
         self._follow_drawings()
-        self.measure.hide()
         self._blank("")
 
     @property
@@ -157,7 +156,7 @@ class MapPanel(QWidget):
     def allow_settings(self, *, window: bool, steps: bool) -> None:
         """A setting that the source cannot follow is greyed."""
         self.window_size.setEnabled(window)
-        self.measure.hide()
+        self.measure.setVisible(window)
         self.steps.setEnabled(steps)
         if not window:
             self.window_size.clear()

@@ -7,6 +7,7 @@ from pathlib import Path
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
 
+from gui.les.calibrating import CalibrationDialog
 from gui.les.camera import Camera
 from gui.les.fringes import PATHS, Fringes
 from gui.les.map_panel import MapPanel
@@ -60,9 +61,10 @@ class LesView(QWidget):
         self.capture = button("Capture now", self._capture, primary=True)
         self.live = button("Live map", self._toggle_live)
         self.live.setCheckable(True)
+        self.calibrate = button("Calibrate…", self._calibrate)
         set_tip(self.live, "Map every frame of this path, against the load of now.")
         head = Card(
-            row(label("Camera", "heading"), self.source, STRETCH, self.power),
+            row(label("Camera", "heading"), self.source, STRETCH, self.calibrate, self.power),
             (self.fringes, 1),
             self._controls(),
             row((self.reference, 1), (self.capture, 1), (self.live, 1)),
@@ -123,6 +125,10 @@ class LesView(QWidget):
         else:
             self._leave_session()
             self.camera.switch_on()
+
+    def _calibrate(self) -> None:
+        if finder := self.camera.finder:
+            CalibrationDialog(self._workspace, finder)
 
     def _select(self) -> None:
         path = self.path.value
@@ -196,7 +202,7 @@ class LesView(QWidget):
         self.power.setText("Cancel" if working else "Switch off" if finder else "Switch on")
         self.power.setEnabled(working or (has_les and link.is_free))
         self.power.setHidden(testing)
-        for part in (self._manual, self.reference, self.live):
+        for part in (self._manual, self.reference, self.live, self.calibrate):
             part.setEnabled(free)
             part.setHidden(testing)  # they would not show the test's own path and exposure
         can_capture = self._flow.has_les if testing else free and finder and finder.reference

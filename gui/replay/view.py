@@ -270,6 +270,7 @@ class ReplayView(QWidget):
                 folder,
                 window=settings.window,
                 steps=settings.steps,
+                measure=settings.measure,
                 mask=session_mask(session.path, settings.masks),
                 progress=progress,
             )

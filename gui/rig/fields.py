@@ -47,6 +47,7 @@ LES: list[Row] = [
     [
         Field("les.pixel_size", "One pixel on the specimen", "such as 0.003 mm"),
         Field("les.grating", "Grating", "1200 1/mm"),
+        Field("les.calibration", "Calibration file", "none"),
     ],
     [
         Field(

@@ -82,6 +82,7 @@ class CaptureMaps:
                 reference,
                 window=settings.window or max(window, 3 * reference.pixel_size),
                 steps=settings.steps,
+                measure=settings.measure,
                 mask=_mask_for(reference, settings.masks),
                 simulated=simulated,
             )
@@ -174,6 +175,7 @@ def read_images(
             grating=grating,
             window=settings.window or max(DEFAULT_WINDOW, 3 * pixel_size),
             steps=step or "auto",
+            measure=settings.measure,
             mask=pixels_to_use(settings.masks, size, pixel_size),
         )
 

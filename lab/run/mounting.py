@@ -96,7 +96,14 @@ class Jog:
                 f"{shown.amount(value)} is beyond the limit of {channel}, which is "
                 f"{shown.amount(low if value < low else high)}. Choose a level within that."
             )
-        self._rig, self._keep_zero = rig, keep_zero
+        self._rig = rig
+        # Opening a loader may drop the zeros, so those that `value` counts from are kept here.
+        self._zeros = {
+            name: side.datum[kind]
+            for side in rig.actuators.values()
+            for name, kind in side.channels.items()
+            if keep_zero
+        }
         self._level = Level(mode, value)
         self._controls = Controls(lambda _: None)
 
@@ -117,8 +124,7 @@ class Jog:
         emit: Callable[[Event], None] = subscriber or (lambda _: None)
         guard = Guard(rig, self._controls, emit)
         loader, levels = guard.attach(open_loader(rig, guard)), {axis: self._level}
-        if not self._keep_zero:
-            loader.sampler.set_zero({})
+        loader.sampler.set_zero(self._zeros)
         try:
             guard.set_rules(StopRules(), self._guarded())
             loader.ramp(levels, self._slowness() * gentle_time(loader, levels))

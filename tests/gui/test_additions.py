@@ -28,7 +28,7 @@ def test_shapes_measure_their_own_session_and_are_kept_with_it(user, plate_sessi
     with Session(plate_session) as session:
         record = session.capture(1).v.frames, session.samples("force")[1]
     panel = open_map(user, plate_session)
-    assert "strain" in panel.measure_name.text().casefold()
+    assert "engineering" in panel.measure_name.text().casefold()
     for tool, start, end in (
         ("circle", (3.0, 2.0), (3.4, 2.0)),
         ("span", (2.0, 0.5), (2.0, 2.5)),

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from gui.les.calibrating import CalibrationDialog
 from gui.les.map_panel import MapPanel
+from lab.les.calibration import HeadCalibration
 from lab.session import Session
 from tests.gui.programs import PLATE
 
@@ -72,3 +74,24 @@ def test_capture_now_during_a_test_and_the_segment_goes_into_the_program(user):
     user.read("Stopped")
     with Session(path) as session:
         assert [capture.reference for capture in session.captures][:2] == [True, False]
+
+
+def test_the_operator_is_led_through_a_calibration(user, tmp_path):
+    user.load_program(PLATE)
+    view = user.go_to("LES")
+    user.click(view.power)
+    user.click(view.calibrate)
+    dialog = user.dialog(CalibrationDialog)
+    dialog.by_hand.click()
+    user.click(dialog.take)
+    user.wait(lambda: "View 2 of 5: move the head about" in dialog.instruction.text())
+    dialog.by_hand.click()
+    assert "View 1 of 5: the stage" in dialog.instruction.text()
+    user.click(dialog.take)
+    user.wait(lambda: dialog.calibration)
+    assert "noise floor" in dialog.instruction.text()
+    user.click(dialog.save)
+    user.name_file(tmp_path / "head")
+    user.read("head.npz")
+    saved = HeadCalibration.load(tmp_path / "head.npz")
+    assert saved.simulated and len(saved.moves) == 5
