@@ -1,5 +1,6 @@
 """Puts every call to a card, and what came back, in the log of instrument traffic."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -8,6 +9,8 @@ import numpy as np
 from drivers.clock import Clock
 from drivers.daq.card import Card, CardError
 from drivers.traffic import Traffic
+
+_TRAFFIC = logging.getLogger(Traffic.__module__)
 
 
 def logged(card: Card, name: str, clock: Clock) -> Card:
@@ -25,13 +28,15 @@ class _LoggedCard:
         method = getattr(self._card, name)
 
         def call(*arguments: object) -> Any:
-            self._traffic.sent(f"{name}({', '.join(map(_brief, arguments))})")
+            wanted = _TRAFFIC.isEnabledFor(logging.DEBUG)
+            if wanted:
+                self._traffic.sent(f"{name}({', '.join(map(_brief, arguments))})")
             try:
                 result = method(*arguments)
             except CardError as error:
                 self._traffic.trouble(error)
                 raise
-            if result is not None:
+            if wanted and result is not None:
                 self._traffic.received(_brief(result))
             return result
 

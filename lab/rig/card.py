@@ -117,6 +117,7 @@ class RigCard:
         self.groups += [[name] for name in further]  # channels that move together
         self.datum = dict.fromkeys(self.channels, 0.0)
         self.clipped: list[str] = []  # channels whose latest readings reached ±10 V
+        self.clipped_at: dict[str, float] = {}  # when each last did, on the rig's clock
         self.count = 0
         self.first = 0  # the number of the sample with which the driver's own count began
         self.sample_clock = SampleClock(self.rate, 0.0)
@@ -175,6 +176,7 @@ class RigCard:
         if not np.abs(volts).max() < _CLIPPED:
             inside = np.abs(volts).max(axis=1) < _CLIPPED
             self.clipped = [name for name, ok in zip(self.channels, inside, strict=True) if not ok]
+            self.clipped_at |= dict.fromkeys(self.clipped, float(times[-1]))
         last = volts[:, :1] if self._last_volts is None else self._last_volts
         self._last_volts = volts[:, -1:]
         before = np.concatenate([last, volts[:, :-1]], axis=1)

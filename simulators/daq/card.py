@@ -74,6 +74,7 @@ class SimulatedCard:
         self._room = 0
         self._line_high = not wiring.stops_when
         self._faults: set[str] = set()
+        self.rewire()
         frame.auxiliary = self._command
         frame.listen(self._hear)
         self._command(np.zeros(1))  # all is compiled now, not while a test runs
@@ -86,13 +87,34 @@ class SimulatedCard:
             if any(line not in {f"ai{n}" for n in range(_LINES)} for line in inputs):
                 raise CardFault(NO_SUCH_LINE)
             self._inputs, self._buffer, self._room = inputs, buffer, room
+            self.rewire()
             self.rate = _TIMEBASE / round(_TIMEBASE / rate)
             self.skew = min(_CONVERSION, 1 / self.rate / len(inputs))
+
+    def rewire(self) -> None:
+        """Take up whatever has been changed in `wiring`."""
+        self._mixing = np.zeros((len(self._outputs), 2))
+        for row, line in enumerate(self._outputs):
+            if output := self.wiring.outputs.get(line):
+                self._mixing[row, output.axis] = output.gain * self._gains[-1 - row] / 10
+        # A transducer's noise is too slow to change between conversions of one sample.
+        transducers = list(dict.fromkeys(self._inputs))
+        self._lines = np.empty((len(self._inputs), 5))
+        for row, line in enumerate(self._inputs):
+            cable, number = self.wiring.inputs.get(line, _UNWIRED), int(line[2:])
+            self._lines[row] = (
+                1 + SIGNALS.index(cable.signal),
+                cable.volts * self._gains[number],
+                cable.offset + self._offsets[number],
+                cable.noise,
+                len(self._inputs) + transducers.index(line),
+            )
 
     def inject(self, fault: str) -> None:
         """Let one of FAULTS happen now. A cable's fault spoils the samples not yet read, too."""
         if fault in CABLE_FAULTS:
             self.wiring.spoil(fault)
+            self.rewire()
             return
         self._faults.add(fault)
         if fault == "lost":  # without power the outputs fall to 0 V
@@ -112,7 +134,7 @@ class SimulatedCard:
     def acquired(self) -> int:
         """How many samples have been taken since `start`."""
         with self._now() as now:
-            return self._ticks(now - len(self._inputs) * self.skew)
+            return self._converted(now)
 
     def waiting(self) -> int:
         """How many of them are still to be read."""
@@ -124,8 +146,8 @@ class SimulatedCard:
             return 0 if self._first is None else max(self._ticks(now) - self._first, 0)
 
     def read(self, count: int | None = None) -> Array:
-        with self._now():
-            waiting = self.waiting()
+        with self._now() as now:
+            waiting = self._converted(now) - self._read
             if waiting > self._buffer or "overflow" in self._faults:
                 self._faults.discard("overflow")
                 self._read = -self._buffer - 1  # and so on, until it is started again
@@ -134,7 +156,7 @@ class SimulatedCard:
             rows = np.concatenate(self._rows)
             volts = self._convert(rows, self._time_of(self._read), count)
             self._read += count
-            needed = np.searchsorted(rows[:, 0], self._time_of(self._read)) - 1
+            needed = rows[:, 0].searchsorted(self._time_of(self._read)) - 1
             self._rows = [rows[max(needed, 0) :]]
             return volts
 
@@ -203,6 +225,9 @@ class SimulatedCard:
             return 0
         return max(math.floor((time - self._began) * self.rate * _DRIFT) + 1, 0)
 
+    def _converted(self, time: float) -> int:
+        return self._ticks(time - len(self._inputs) * self.skew)
+
     def _dac(self, volts: Array) -> Array:
         return np.clip(np.rint(volts / _STEP) * _STEP, -10.0, 10.0)
 
@@ -214,12 +239,8 @@ class SimulatedCard:
         return self._queue[:, min(max(at, 0), self._queue.shape[1] - 1)]
 
     def _command(self, times: Array) -> Array:
-        mixing = np.zeros((len(self._outputs), 2))
-        for row, line in enumerate(self._outputs):
-            if cable := self.wiring.outputs.get(line):
-                mixing[row, cable.axis] = cable.gain * self._gains[-1 - row] / 10
         start = self._time_of((self._first or 0) + self._dropped)
-        return _staircase(self._queue, mixing, times, start, self.rate * _DRIFT)
+        return _staircase(self._queue, self._mixing, times, start, self.rate * _DRIFT)
 
     def _hear(self, heard: Array) -> None:
         rows = np.empty((len(heard) + 1, 1 + len(SIGNALS)))
@@ -233,20 +254,9 @@ class SimulatedCard:
             self._rows.append(rows[1:])
 
     def _convert(self, rows: Array, start: float, count: int) -> Array:
-        lines = np.empty((len(self._inputs), 4))
-        for n, line in enumerate(self._inputs):
-            cable, number = self.wiring.inputs.get(line, _UNWIRED), int(line[2:])
-            lines[n] = (
-                1 + SIGNALS.index(cable.signal),
-                cable.volts * self._gains[number],
-                cable.offset + self._offsets[number],
-                cable.noise,
-            )
-        noise = self._random.standard_normal((2, len(lines), count))
-        # A transducer's noise is too slow to change between conversions of one sample.
-        same = [self._inputs.index(line) for line in self._inputs]
-        volts = _NOISE * noise[0] + lines[:, 3:] * noise[1, same]
-        _sample(rows, lines, start, 1 / (self.rate * _DRIFT), self.skew, volts)
+        volts = np.empty((len(self._inputs), count))
+        noise = self._random.standard_normal((len(self._inputs) + len(set(self._inputs)), count))
+        _sample(rows, self._lines, start, 1 / (self.rate * _DRIFT), self.skew, noise, volts)
         return volts
 
 
@@ -268,19 +278,24 @@ def _staircase(queue: Array, mixing: Array, times: Array, start: float, rate: fl
 
 @njit(cache=True)
 def _sample(
-    rows: Array, lines: Array, start: float, interval: float, skew: float, volts: Array
+    rows: Array,
+    lines: Array,
+    start: float,
+    interval: float,
+    skew: float,
+    noise: Array,
+    volts: Array,
 ) -> None:
-    """Turn `volts`, which comes as the noise, into the converter's readings."""
+    """Fill `volts` with the converter's readings. `noise` has a row for each line and transducer."""
     for line in range(len(lines)):
         column = int(lines[line, 0])
         gain, offset = lines[line, 1], lines[line, 2]
-        row = 0
+        own, row = noise[int(lines[line, 4])], 0
         for n in range(volts.shape[1]):
             time = start + n * interval + line * skew
             while row < len(rows) - 2 and rows[row + 1, 0] < time:
                 row += 1
-            before, after = rows[row], rows[row + 1]
-            share = (time - before[0]) / max(after[0] - before[0], 1e-12)
-            signal = before[column] + share * (after[column] - before[column])
-            exact = gain * signal + offset + volts[line, n]
-            volts[line, n] = min(max(round(exact / _STEP) * _STEP, -10.0), 10.0)
+            share = (time - rows[row, 0]) / max(rows[row + 1, 0] - rows[row, 0], 1e-12)
+            signal = rows[row, column] + share * (rows[row + 1, column] - rows[row, column])
+            exact = gain * signal + offset + _NOISE * noise[line, n] + lines[line, 3] * own[n]
+            volts[line, n] = min(max(np.rint(exact / _STEP) * _STEP, -10.0), 10.0)

@@ -41,9 +41,9 @@ class CycleTally:
     def follow(self, axis: int, path: NDArray[np.float64], full_scale: float, time: float) -> None:
         """Count the reversals in `path` (n, 2), which the axis took from its auxiliary input."""
         at = self._followed[axis]
-        furthest = at[1]
+        furthest = at.item(1)
         count = _reversals(path, axis, _LEAST_TURN * full_scale, at)
-        if abs(at[1] - furthest) > 1e-6:
+        if abs(at.item(1) - furthest) > 1e-6:
             self.input_moved = time
         if count and axis == self._leader:
             self._led, self._unled = self._led + count, 0

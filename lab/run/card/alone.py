@@ -24,6 +24,7 @@ from lab.run.resuming import EarlierRun
 _NO_LOAD = 1e-3  # of full scale
 _UNLOADING_MOVES = 12
 _UNLOADING_SHARE = 0.8  # of the way that the stiffness foretells, in each
+_SETTLING = 0.35  # s, so that what is then read back is a rest
 _AT_REST = 2e-3  # of full scale, that a controlled channel may move in a tenth of a second
 _DEAD = 6e-4  # of full scale: a load that stays within this may be a cable that is out
 _SOUND_STRAIN = 4e-5
@@ -129,6 +130,7 @@ class CardAloneLoader:
         for axis, mode in self._modes.items():
             if mode != "load":
                 self._back_off(axis)
+        self._guard.wait(_SETTLING)
 
     def cycle(self, context: RunContext, step: Cycling, cycles: int | None, judge: Judge) -> None:
         self._drive.probe(self._drive.unchecked(demands(step)))
@@ -217,7 +219,7 @@ class CardAloneLoader:
         for _ in range(_UNLOADING_MOVES):
             if not self._is_loaded(axis):
                 break
-            load, stiffness = self.sampler.read(channel), self._drive.stiffness.get(axis, 0.0)
+            load, stiffness = self.sampler.read(channel), player.outputs[axis].servo.stiffness
             if stiffness <= 0:
                 raise DeviceError(f"the {axis} axis's stiffness is not known, so as to unload it.")
             if abs(load) < 0.6 * grain * stiffness:

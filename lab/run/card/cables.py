@@ -17,6 +17,7 @@ _FLOOR = {"load": 8e-4, "strain": 2e-4, "position": 1.5e-4}  # of full scale, fo
 _MOST_OFFSET = 2e-3  # of full scale: a larger difference at the start is no offset
 _AT_REST = 10  # readings over the link
 _STRIKES = 3
+_ASK_EVERY = 0.4  # s
 _UNKNOWN_TIME = 0.002  # s, of the card's clock against the computer's
 
 
@@ -35,6 +36,9 @@ class CableCheck:
         }
         self._turns = cycle(self._sources)
         self._strikes: dict[str, deque[bool]] = {name: deque(maxlen=8) for name in self._sources}
+        # Where the card commands, a wrong reading shows at once in what it follows or measures.
+        self._interval = _ASK_EVERY if card.settings.output_lines else 0.0
+        self._due = 0.0
         self._asked: list[tuple[str, float, float, float]] = []
 
     def tare(self) -> None:
@@ -60,8 +64,10 @@ class CableCheck:
 
     def step(self) -> None:
         """Judge the last reading over the link, and take the next, of each channel in turn."""
-        doubted = self._judge()
-        self._ask(doubted or next(self._turns))
+        doubted, now = self._judge(), self._guard.now()
+        if doubted or now >= self._due:
+            self._due = now + self._interval
+            self._ask(doubted or next(self._turns))
 
     def verify(self, channels: Iterable[str] | None = None, rounds: int = 1) -> None:
         """Compare these channels now, or all of them, and follow any doubt to its end."""
@@ -88,6 +94,8 @@ class CableCheck:
             actuator, mode = self._sources[channel]
             link, trace = reading - actuator.datum[mode], self._guard.traces[channel]
             values = trace.since(sent - _UNKNOWN_TIME, received + _UNKNOWN_TIME)
+            if channel in self._card.clipped:
+                continue
             if trace.latest_time < received or not len(values) or not self._sampler.dense:
                 continue
             card = min(max(link, float(values.min())), float(values.max()))

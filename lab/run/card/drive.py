@@ -51,7 +51,6 @@ class CardDrive:
         servo.warm_up()
         self.player = Player(card, guard, self._strayed)
         self.player.distrusts_gain = verify is None
-        self.stiffness: dict[Axis, float] = {}  # load for a unit of the mode that was probed
         self.parked = False  # at the end of one block's wave, for the next to go on from
         self._card, self._sampler, self._guard = card, sampler, guard
         self._verify, self._compare = verify, compare
@@ -123,7 +122,6 @@ class CardDrive:
         try:
             self._count_probe(1)
             probe.step_out()
-            self.stiffness |= {axis: probe.stiffness(axis) for axis in swings}
             if any(axis not in self._saved["servos"] for axis in swings):
                 self._keep(probe.measure(self.outlook.probing_frequency(), self._count_probe))
         except ProbeFault as fault:

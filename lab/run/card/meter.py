@@ -31,7 +31,8 @@ class CycleMeter:
     ) -> None:
         self._guard, self._rate, self._groups = guard, card.rate, card.groups
         self.whole = True  # no reading is missing
-        self._until = start
+        self._card = card
+        self._start = self._until = start
         self._period = period
         self._peaks: dict[str, tuple[float, float]] = {}
         self._phases = {channel: PhaseMeter(1 / period) for channel in phase_of}
@@ -52,6 +53,9 @@ class CycleMeter:
         self._measure(end)
         if not (self.whole and self._guard.loader.sampler.dense):
             return {}, math.nan
+        for channel, time in self._card.clipped_at.items():
+            if time - self._guard.origin >= self._start:  # its true peak is not known
+                self._peaks.pop(channel, None)
         if self._local < _FEWEST_LOCAL:
             self._peaks.pop(LOCAL_STRAIN, None)
         lags = [meter.degrees_behind() for meter in self._phases.values()]

@@ -10,6 +10,7 @@ from lab.run.trace import Array
 _AGREEMENT = 2.5  # standard errors, within which a wider fit must agree with every narrower one
 _WIDEST = 8  # a fit reaches an eighth of a cycle to each side, which costs a sine 0.14 % at most
 _CLEARER = 3.0  # times, that one channel must be for another to be read from it
+_STILL = 10.0  # times the noise: a wider range is never noise alone
 _PARTS = 12  # of the readings, in each of which the line must hold
 _STRAIGHT = 45.0  # chi-square of those parts, with room for the doubt in the noise
 
@@ -67,7 +68,10 @@ def _extremes(values: Array, widest: int) -> Array:
     clearest = clarity.argmax()
     for turn in range(len(values)):
         row = (clearest + turn) % len(values)
-        if _CLEARER * clarity[row] < clarity[clearest]:
+        if clarity[row] < _STILL and _is_still(values[row], noises[row]):
+            found[row] = values[row].mean()
+            continue
+        if _CLEARER * clarity[row] < clarity[clearest] and clarity[clearest] >= _STILL:
             intercept, slope, misfit = _line(values[clearest], values[row])
             if misfit < _STRAIGHT * noises[row] ** 2:
                 low, high = slope * found[clearest, 0], slope * found[clearest, 1]
@@ -88,6 +92,15 @@ def _noise(values: Array) -> float:
     for n in range(3, len(values)):
         total += abs(values[n] - 3 * values[n - 1] + 3 * values[n - 2] - values[n - 3])
     return total / max(len(values) - 3, 1) * math.sqrt(math.pi / 40)
+
+
+@njit(cache=True)
+def _is_still(values: Array, noise: float) -> bool:
+    mean, misfit = values.mean(), 0.0
+    for part in range(_PARTS):
+        first, end = part * len(values) // _PARTS, (part + 1) * len(values) // _PARTS
+        misfit += (values[first:end].mean() - mean) ** 2 * (end - first)
+    return misfit <= _STRAIGHT * noise**2 and values.std() <= 1.5 * noise
 
 
 @njit(cache=True)

@@ -18,12 +18,12 @@ from lab.run.trace import Array
 
 VOLT_STEP = 2 * FULL_SCALE_VOLTS / 2**16  # of a 16-bit output
 
-_TOP_UP = 0.25  # of the queue, at a time
+_TOP_UP = 0.35  # of the queue, at a time
 _LOOK_AHEAD = 0.06  # s in which to find a command that would be safe to stay at
 _CUT_WITHIN = 0.025  # s
 _CUT_TAKES = 0.004  # s
 _SAFE = 0.01  # of the course's size, outside its bounds
-_LEARN_EVERY = 0.25  # s
+_LEARN_EVERY = 0.4  # s
 _BLIND = 0.1  # s after a cut, whose moment is not known exactly
 # What a following error may be: so much of full scale, of the level, and of the command's lead.
 _FLOOR: dict[Mode, float] = {"load": 3e-3, "strain": 4e-4, "position": 2e-4}
@@ -145,6 +145,16 @@ class Player:
             self._learner.restart((0.1 + (latest - earliest) / 3) / self._rate)
         return first
 
+    def in_steps(self, volts: Array) -> Array:
+        """`volts` (lines, n) in whole steps of the output, each error made up in the next sample.
+
+        The servo averages them, and so follows more finely than one step.
+        """
+        exact = self._carry[:, None] + np.cumsum(volts / VOLT_STEP, axis=1)
+        rounded = np.rint(exact)
+        self._carry = exact[:, -1] - rounded[:, -1]
+        return np.diff(rounded, axis=1, prepend=0.0) * VOLT_STEP
+
     def cut(self) -> None:
         """Drop the queue, and keep the axes where the course has brought them."""
         course, self.course = self.course, None
@@ -228,11 +238,7 @@ class Player:
             volts[self.rows[axis]] = command * (FULL_SCALE_VOLTS / output.span)
             self._require_room(output, volts[self.rows[axis]])
         volts = volts[:, : least + 1 + int(self._excess(course, volts[:, least:]).argmin())]
-        # Each rounding error is made up in the next sample, and the servo averages them out.
-        exact = self._carry[:, None] + np.cumsum(volts / VOLT_STEP, axis=1)
-        rounded = np.rint(exact)
-        self._carry = exact[:, -1] - rounded[:, -1]
-        return np.diff(rounded, axis=1, prepend=0.0) * VOLT_STEP
+        return self.in_steps(volts)
 
     def _require_room(self, output: Output, volts: Array) -> None:
         if (needed := float(np.abs(volts).max())) > FULL_SCALE_VOLTS - 2 * VOLT_STEP:

@@ -62,7 +62,7 @@ class Probe:
         self._card, self._sampler, self._player, self._guard = card, sampler, player, guard
         self._swings = swings
         self._check_inputs = check_inputs
-        self._rest_volts = player.volts.copy()
+        self._rest_volts = np.rint(player.volts / VOLT_STEP) * VOLT_STEP
         self._rest = sampler.settled(0.25)
 
     def step_out(self) -> None:
@@ -103,6 +103,7 @@ class Probe:
         for axis, swing in self._swings.items():
             levels = swing.far + shares * (swing.low + swing.high - 2 * swing.far)
             volts[player.rows[axis], :-tail] = self._volts(player.outputs[axis], levels)
+        volts = player.in_steps(volts)
         on_start(_SLOW_CYCLES + fast)
         guard.needed_from = guard.now()
         first, length = player.start(volts), len(shares) + tail // 4
@@ -113,20 +114,14 @@ class Probe:
         servos = {}
         for axis in self._swings:
             output = player.outputs[axis]
-            steps = np.rint(volts[player.rows[axis], :length] / VOLT_STEP)
             readings = {
                 name: guard.traces[name].since(-math.inf)[-beyond:][:length]
                 for name in CHANNELS[axis].values()
                 if name in self._rest
             }
-            command = steps * VOLT_STEP * output.span / FULL_SCALE_VOLTS
+            command = volts[player.rows[axis], :length] * output.span / FULL_SCALE_VOLTS
             servos[axis] = self._fit(output, command, readings)
         return servos
-
-    def stiffness(self, axis: Axis) -> float:
-        """After `step_out`: the load that a unit of the controlled channel raises."""
-        load = CHANNELS[axis]["load"]
-        return (self._sampler.read(load) - self._rest[load][0]) / self._swings[axis].far
 
     def _angles(self, cycles: int, frequency: float) -> Array:
         samples = round(cycles * self._card.rate / frequency)
@@ -141,7 +136,7 @@ class Probe:
         least = VOLT_STEP * abs(output.span) / FULL_SCALE_VOLTS
         if self._check_inputs:
             least = max(least, abs(far * output.span) / output.full_scale / _GROWTH)
-        elif least < abs(far):
+        elif least < abs(far) / 2:
             yield math.copysign(least, far)
         for power in range(max(math.floor(math.log(abs(far) / least, _GROWTH) + 1e-9), 0), -1, -1):
             yield far / _GROWTH**power
@@ -215,7 +210,7 @@ class Probe:
 
         def misfit(milliseconds: Array) -> Array:
             response = shape(milliseconds)
-            fitted = response * (response @ seen) / (response @ response)
+            fitted = response * (response @ seen) / (response @ response or 1.0)
             errors = (seen - fitted) / noises[clearest]
             # Where the readings cannot tell inertia from delay, take little inertia.
             return np.append(errors, milliseconds[1] / (5 + milliseconds[0] ** 2 / 4))
@@ -238,4 +233,5 @@ class Probe:
             )
         believed = 1 / (1 + (doubt / _GAIN_EXPECTED) ** 2) if abs(gain - 1) < 4 * doubt else 1.0
         gain, doubt = 1 + believed * (gain - 1), doubt * math.sqrt(believed)
-        return Servo(gain, float(lag), float(inertia), float(delay), doubt)
+        stiffness = float(response @ readings[CHANNELS[output.axis]["load"]]) / size / gain
+        return Servo(gain, float(lag), float(inertia), float(delay), doubt, stiffness)

@@ -10,14 +10,14 @@ from drivers.daq import CardError
 from lab.channels import CHANNELS, Axis, Mode
 from lab.rig.card import RigCard
 from lab.run.card.meter import CycleMeter
-from lab.run.guard import Guard
+from lab.run.guard import GAP, Guard
 from lab.run.halt import Urgency, as_halt, stopped
 from lab.run.loading import Peaks, Sampler
 from lab.run.trace import Array
 
 # Half of the 100 ms in which a limit must take effect is left for acting on it. The odd figure
 # keeps reads out of step with the card's clock, whose drift is measured from them.
-_READ_EVERY = 0.04013  # s
+_READ_EVERY = 0.05013  # s
 _RECENT = 0.004  # s of readings whose mean is a channel's value now
 _ZEROED = [names[mode] for names in CHANNELS.values() for mode in ("position", "strain")]
 
@@ -65,6 +65,12 @@ class CardSampler:
         if not self.dense:
             return
         self._start()
+        if (away := guard.clock.now() - self._due) > GAP:
+            message = (
+                f"The computer was away for {away:.1f} s, and nothing was guarded. The card has "
+                "kept the readings of that time, if its buffer was long enough."
+            )
+            guard.alarm("warning", "gap", message)
         self._due, first = guard.clock.now() + _READ_EVERY, card.count
         try:
             times, values = card.read()
@@ -157,6 +163,15 @@ class CardSampler:
         except CardError:
             self.dense = False
 
+    def _is_needed(self, channel: str) -> bool:
+        """An extensometer that controls nothing may run out of range, as before a fracture."""
+        loader = self._guard.loader
+        return any(
+            CHANNELS[axis][mode] == channel
+            for axis in loader.scales
+            for mode in ("load", "position", loader.mode(axis) or "load")
+        )
+
     def _check_range(self) -> None:
         guard = self._guard
         for name in self._card.clipped:
@@ -165,7 +180,7 @@ class CardSampler:
                 "known. Check its cable and its scale."
             )
             trace = guard.traces[name]
-            if name in self._card.scales or math.isfinite(trace.low) or math.isfinite(trace.high):
+            if self._is_needed(name) or math.isfinite(trace.low) or math.isfinite(trace.high):
                 guard.fracture.check_at_limit(name)
                 guard.halt(stopped("fault", message, Urgency.HOLD_POSITION))
             elif name not in self._clipped:

@@ -26,7 +26,8 @@ class Servo:
     """`gain * command + offset = level + lag * level' + inertia * level''`, `delay` s later.
 
     `lag` is in s and `inertia` in s²; both are multiplied by `slowness`. Levels are measured from
-    where the axis stands at 0 V. `doubt` is the standard error of the gain that the probe found.
+    where the axis stands at 0 V. `doubt` is the standard error of the gain that the probe found,
+    and `stiffness` the load that a unit of level raised in it.
     """
 
     gain: float = 1.0
@@ -34,6 +35,7 @@ class Servo:
     inertia: float = 0.0
     delay: float = 0.0
     doubt: float = 0.01
+    stiffness: float = 0.0
     slowness: float = 1.0
     offset: float = 0.0
 

@@ -80,8 +80,9 @@ class AbruptChange:
             channel
             for channel, (low, high) in self._last.items()
             if channel in peaks
+            and channel in self._guard.machine_channels
             and max(abs(peaks[channel][0] - low), abs(peaks[channel][1] - high))
-            > 0.02 * (high - low) + 5 * self._guard.traces[channel].noise
+            > 0.025 * (high - low) + 8 * self._guard.traces[channel].noise
         ]
         self._last = peaks
         if jumped:
