@@ -41,8 +41,8 @@ def main(seconds=1800):
             last - first for first, last in zip(clocks[0], clocks[-1], strict=True)
         )
         print(
-            f"Simulated: {tested / wall:.0f} times real time ({tested / cpu:.0f} by CPU time; asked: "
-            f"50). The session is {out.stat().st_size / 1e6:.0f} MB."
+            f"Simulated: {tested / wall:.0f} times real time ({tested / cpu:.0f} by CPU time; "
+            f"asked: 50). The session is {out.stat().st_size / 1e6:.0f} MB."
         )
 
 

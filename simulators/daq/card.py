@@ -286,7 +286,7 @@ def _sample(
     noise: Array,
     volts: Array,
 ) -> None:
-    """Fill `volts` with the converter's readings. `noise` has a row for each line and transducer."""
+    """Fill `volts` with the readings. `noise` has a row for each line and transducer."""
     for line in range(len(lines)):
         column = int(lines[line, 0])
         gain, offset = lines[line, 1], lines[line, 2]

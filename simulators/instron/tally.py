@@ -14,7 +14,8 @@ _LEAST_TURN = 2e-4  # of full scale: a smaller retreat is no reversal
 def _reversals(path: NDArray[np.float64], axis: int, least: float, at: NDArray[np.float64]) -> int:
     """`at` holds the heading and the furthest point along it, as shares of `least`."""
     count = 0
-    for level in path[:, axis] / least:
+    for step in range(len(path)):
+        level = path[step, axis] / least
         heading, onward = at[0], level - at[1]
         if math.isnan(onward) or heading * onward > 0:
             at[1] = level

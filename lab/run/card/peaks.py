@@ -11,6 +11,8 @@ _AGREEMENT = 2.5  # standard errors, within which a wider fit must agree with ev
 _WIDEST = 8  # a fit reaches an eighth of a cycle to each side, which costs a sine 0.14 % at most
 _CLEARER = 3.0  # times, that one channel must be for another to be read from it
 _STILL = 10.0  # times the noise: a wider range is never noise alone
+_SCATTER = 2.5  # times the noise's variance, that may be left about a line
+_NARROWEST = 2  # readings to each side
 _PARTS = 12  # of the readings, in each of which the line must hold
 _STRAIGHT = 45.0  # chi-square of those parts, with room for the doubt in the noise
 
@@ -25,7 +27,9 @@ def extremes(values: Array, cycle_samples: float) -> Array:
     While the specimen is elastic, a faint channel is a straight line of the clearest one. Where
     these readings show that it is, all of them go into its peaks, and not just those near them.
     """
-    return _extremes(values, int(cycle_samples / _WIDEST))
+    found = np.empty((len(values), 4))
+    _extremes(values, int(cycle_samples / _WIDEST), found)
+    return found[:, :2]
 
 
 class PhaseMeter:
@@ -52,37 +56,43 @@ def warm_up() -> None:
     meter.add(readings, readings)
 
 
+# These are plain loops: numpy's own functions would take three times as long to compile.
+
+
 @njit(cache=True)
-def _extremes(values: Array, widest: int) -> Array:
-    found, noises, clarity = (
-        np.empty((len(values), 2)),
-        np.empty(len(values)),
-        np.zeros(len(values)),
-    )
+def _extremes(values: Array, widest: int, found: Array) -> None:
+    """Fill each row of `found` with the valley, the peak, the noise and the range over that."""
+    clearest = 0
     for row in range(len(values)):
-        found[row, 0], found[row, 1] = values[row].min(), values[row].max()
-        noises[row] = _noise(values[row])
-        clarity[row] = (found[row, 1] - found[row, 0]) / max(noises[row], 1e-30)
-    if values.shape[1] < _PARTS:
-        return found
-    clearest = clarity.argmax()
-    for turn in range(len(values)):
+        low, high = (
+            values[row, _highest(values[row], -1.0)],
+            values[row, _highest(values[row], 1.0)],
+        )
+        found[row, 0], found[row, 1], found[row, 2] = low, high, _noise(values[row])
+        found[row, 3] = (high - low) / (found[row, 2] + 1e-30)
+        if found[row, 3] > found[clearest, 3]:
+            clearest = row
+    for turn in range(len(values) if values.shape[1] >= _PARTS else 0):
         row = (clearest + turn) % len(values)
-        if clarity[row] < _STILL and _is_still(values[row], noises[row]):
-            found[row] = values[row].mean()
-            continue
-        if _CLEARER * clarity[row] < clarity[clearest] and clarity[clearest] >= _STILL:
-            intercept, slope, misfit = _line(values[clearest], values[row])
-            if misfit < _STRAIGHT * noises[row] ** 2:
+        noise, clarity = found[row, 2], found[row, 3]
+        follows = _CLEARER * clarity < found[clearest, 3] and found[clearest, 3] > _STILL
+        if follows or clarity < _STILL:
+            level, slope, misfit, scatter = _line(values[clearest], values[row], follows)
+            if misfit <= _STRAIGHT * noise**2 and scatter <= _SCATTER * noise**2:
                 low, high = slope * found[clearest, 0], slope * found[clearest, 1]
-                found[row, 0], found[row, 1] = (
-                    intercept + min(low, high),
-                    intercept + max(low, high),
-                )
+                found[row, 0], found[row, 1] = level + min(low, high), level + max(low, high)
                 continue
-        found[row, 0] = -_peak(values[row], -1.0, noises[row], widest)
-        found[row, 1] = _peak(values[row], 1.0, noises[row], widest)
-    return found
+        found[row, 0] = -_peak(values[row], -1.0, noise, widest)
+        found[row, 1] = _peak(values[row], 1.0, noise, widest)
+
+
+@njit(cache=True)
+def _highest(values: Array, sign: float) -> int:
+    place = 0
+    for n in range(len(values)):
+        if sign * values[n] > sign * values[place]:
+            place = n
+    return place
 
 
 @njit(cache=True)
@@ -95,37 +105,33 @@ def _noise(values: Array) -> float:
 
 
 @njit(cache=True)
-def _is_still(values: Array, noise: float) -> bool:
-    mean, misfit = values.mean(), 0.0
-    for part in range(_PARTS):
-        first, end = part * len(values) // _PARTS, (part + 1) * len(values) // _PARTS
-        misfit += (values[first:end].mean() - mean) ** 2 * (end - first)
-    return misfit <= _STRAIGHT * noise**2 and values.std() <= 1.5 * noise
-
-
-@njit(cache=True)
-def _line(x: Array, y: Array) -> tuple[float, float, float]:
-    """The intercept and the slope, and the chi-square of its parts for a noise of one."""
-    x_mean, y_mean = x.mean(), y.mean()
-    spread = product = misfit = 0.0
+def _line(x: Array, y: Array, sloping: bool) -> tuple[float, float, float, float]:
+    """The intercept, the slope, its parts' chi-square for unit noise, and the variance left."""
+    x_mean = y_mean = spread = product = misfit = scatter = 0.0
     for n in range(len(x)):
-        spread += (x[n] - x_mean) ** 2
+        x_mean += x[n] / len(x)
+        y_mean += y[n] / len(x)
+    for n in range(len(x)):
+        spread += (x[n] - x_mean) * (x[n] - x_mean)
         product += (x[n] - x_mean) * (y[n] - y_mean)
-    slope = product / spread
+    slope = product / spread if sloping else 0.0
     for part in range(_PARTS):
-        first, end = part * len(x) // _PARTS, (part + 1) * len(x) // _PARTS
-        off = y[first:end].mean() - y_mean - slope * (x[first:end].mean() - x_mean)
-        misfit += off * off * (end - first)
-    return y_mean - slope * x_mean, slope, misfit
+        first, end, total = part * len(x) // _PARTS, (part + 1) * len(x) // _PARTS, 0.0
+        for n in range(first, end):
+            off = y[n] - y_mean - slope * (x[n] - x_mean)
+            total += off
+            scatter += off * off / len(x)
+        misfit += total * total / (end - first)
+    return y_mean - slope * x_mean, slope, misfit, scatter
 
 
 @njit(cache=True)
 def _peak(values: Array, sign: float, noise: float, widest: int) -> float:
-    centre = values.argmax() if sign > 0 else values.argmin()
+    centre = _highest(values, sign)
     best = sign * values[centre]
     low, high = -math.inf, math.inf
-    reach = 2
-    while reach <= max(widest, 2):
+    reach = _NARROWEST
+    while reach <= max(widest, _NARROWEST):
         top, spread, where = _parabola_top(values, sign, centre, reach)
         margin = _AGREEMENT * noise * spread
         low, high = max(low, top - margin), min(high, top + margin)

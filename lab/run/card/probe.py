@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from drivers.daq.card import FULL_SCALE_VOLTS
 from lab.channels import CHANNELS, Axis
@@ -25,6 +24,8 @@ _SLOW_CYCLES, _SLOW_FREQUENCY = 2, 4.0  # nearly square, for the gain
 _PRECISION = 0.001  # of the response, that the fast cycles aim for
 _FAST_CYCLES, _FAST_TIME = 8, 2.0  # the fewest, and the longest in s
 _MISFIT = 0.2  # of the response
+# The lag, the inertia and the delay, in milliseconds: a first guess, the least, and the most.
+_GUESS, _LEAST, _MOST = (10.0, 10.0, 0.0), (0.0, 0.0, -8.0), (200.0, 1e4, 30.0)
 
 
 class ProbeFault(Exception):
@@ -215,12 +216,12 @@ class Probe:
             # Where the readings cannot tell inertia from delay, take little inertia.
             return np.append(errors, milliseconds[1] / (5 + milliseconds[0] ** 2 / 4))
 
-        fit = least_squares(misfit, (10.0, 10.0, 0.0), bounds=((0, 0, -8), (200, 1e4, 30)))
-        response, (lag, inertia, delay) = shape(fit.x), fit.x * (1e-3, 1e-6, 1e-3)
+        best, squares = _least_squares(misfit)
+        response, (lag, inertia, delay) = shape(best), best * (1e-3, 1e-6, 1e-3)
         size = float(response @ response)
         gain = float(response @ readings[output.channel]) / size
         doubt = noises[output.channel] / math.sqrt(size)
-        unexplained = math.sqrt(max(2 * fit.cost / len(seen) - 1.5, 0.0)) * noises[clearest]
+        unexplained = math.sqrt(max(squares / len(seen) - 1.5, 0.0)) * noises[clearest]
         if abs(gain - 1) > _GAIN_WITHIN + 4 * doubt:
             raise ProbeFault(
                 f"In the probe, {output.channel} moved {gain:.2f} times as far as it was asked to. "
@@ -235,3 +236,25 @@ class Probe:
         gain, doubt = 1 + believed * (gain - 1), doubt * math.sqrt(believed)
         stiffness = float(response @ readings[CHANNELS[output.axis]["load"]]) / size / gain
         return Servo(gain, float(lag), float(inertia), float(delay), doubt, stiffness)
+
+
+def _least_squares(misfit: Callable[[Array], Array]) -> tuple[Array, float]:
+    """The best fit and its sum of squares, by Levenberg and Marquardt's method.
+
+    Importing scipy.optimize for these three unknowns would add a sixth to a run's memory.
+    """
+    best, damping = np.array(_GUESS), 1e-3
+    errors = misfit(best)
+    for _ in range(40):
+        slopes = np.array([(misfit(best + nudge) - errors) / 1e-3 for nudge in 1e-3 * np.eye(3)])
+        curvature = slopes @ slopes.T
+        damped = curvature + np.diag(damping * np.diag(curvature) + 1e-9)
+        tried = np.clip(best - np.linalg.solve(damped, slopes @ errors), _LEAST, _MOST)
+        left = misfit(tried)
+        gained = float(errors @ errors - left @ left)
+        if gained > 0:
+            best, errors = tried, left
+        if 0 <= gained < 1e-2:
+            break
+        damping *= 0.1 if gained > 0 else 10.0
+    return best, float(errors @ errors)

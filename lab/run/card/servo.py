@@ -186,8 +186,7 @@ def _compare(
     gain, offset, lag, inertia = model
     lagged = _lagged(command, lag, inertia)
     slower = _lagged(command, lag * (1 + _NUDGE), inertia * (1 + _NUDGE))
-    figures[:] = 0.0
-    smoothed = 0.0
+    figures[0] = figures[1] = figures[2] = figures[3] = smoothed = 0.0
     for n in range(len(levels)):
         at = min(max(math.floor(start + n), 0), len(command) - 2)
         share, rise = start + n - math.floor(start + n), lagged[at + 1] - lagged[at]

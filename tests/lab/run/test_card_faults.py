@@ -1,14 +1,19 @@
 """Each fault of the card and its cables, and each stop, ends in a defined state."""
 
+import re
+
 import numpy as np
 import pytest
 
 from lab.errors import InputError
-from lab.events import Checkpoint
+from lab.events import Alarm, Checkpoint
 from lab.rig import parse_rig
+from lab.rig.simulated import ServedRig
 from lab.rig.simulated_card import rig_with_card
 from lab.run import Run
-from tests.lab.run.card_support import CardRun, block, program
+from lab.session import Session
+from tests.lab.run.card_support import BAR, CardRun, block, program
+from tests.processes import start, wait_for
 
 FORCE, TORQUE = 5000, 8
 BOTH = 'axial = { amplitude = "5 kN" }\ntorsion = { amplitude = "8 N*m", phase = "90 deg" }'
@@ -182,3 +187,28 @@ def test_the_checkpoint_says_that_the_card_plays_before_it_does(tmp_path):
     playing = [one for one in test.of(Checkpoint) if (one.state["card"] or {}).get("playing")]
     assert playing[0].time < test.cycles[0].start
     assert "playing" not in test.of(Checkpoint)[-1].state["card"]
+
+
+def test_a_killed_process_leaves_the_machine_still_and_its_doubt_on_record(tmp_path, biaxlab):
+    pytest.importorskip("nidaqmx")
+    source, out = tmp_path / "bar.toml", tmp_path / "killed.h5"
+    source.write_text(BAR + block('axial = { amplitude = "5 kN" }', 60, 10))
+    with ServedRig(set_up="outputs") as served:
+        # A long queue, so that a busy computer does not end the test first.
+        text = served.rig_text.replace("[daq]\n", '[daq]\nqueue = "2 s"\n')
+        (rig := tmp_path / "rig.toml").write_text(text, encoding="utf-8")
+        with start("run", source, "--rig", rig, "--out", out, "--yes") as run:
+            wait_for(lambda: served.ledger()["cycles"] > 25 or run.poll() is not None)
+            assert run.poll() is None, run.stderr.read()
+            run.kill()
+        wait_for(lambda: not served.ledger()["running"])
+        left = served.ledger()
+        assert left["cycles"] < 60 and abs(left["force_n"]) < 1.02 * FORCE
+        before = biaxlab("info", out, "--json").json
+        assert before["status"] == "interrupted"
+        assert biaxlab("resume", out, "--rig", rig, "--yes").status == 0
+    with Session(out) as session:
+        assert (session.status, session.cycle_count) == ("finished", 60)
+        (doubt,) = [one.message for one in session.events_of(Alarm) if "doubt" in one.message]
+    most = int(re.search(r"Up to (\d+) cycles", doubt)[1])
+    assert 0 <= left["cycles"] - before["cycles"] - before["lead_in_cycles"] <= most
