@@ -48,7 +48,7 @@ class CycleTally:
             self.input_moved = time
         if count and axis == self._leader:
             self._led, self._unled = self._led + count, 0
-        elif count and self._unled + count > 2 and self._unled:
+        elif count and self._unled > 2:
             self._leader, self._led, self._unled = axis, self._led + self._unled + count, 0
         else:
             self._unled += count

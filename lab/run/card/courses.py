@@ -87,7 +87,8 @@ def of_waves(
         if axis in openings:
             amplitude = amplitude * np.where(turns < 0, openings[axis], 1.0)
         if len(corners[axis]):
-            turns = _rounded(turns, corners[axis], ROUNDING * wave.frequency)
+            seconds = _SQUARE_RISE if step.waves[axis].shape == "square" else ROUNDING
+            turns = _rounded(turns, corners[axis], seconds * wave.frequency)
         return wave.mean + amplitude * wave.unit(turns)
 
     bounds = {}

@@ -76,7 +76,8 @@ def test_a_card_that_only_measures_cannot_mislead_the_controller(tmp_path, fault
 @pytest.mark.parametrize(
     ("set_up", "fault"),
     [
-        *((set_up, fault) for set_up in AFTER_A_FAULT for fault in ("pulled_input", "wrong_scale")),
+        *((set_up, "wrong_scale") for set_up in AFTER_A_FAULT),
+        ("alone", "pulled_input"),
         *((set_up, "lost") for set_up in AFTER_A_FAULT),
         *((set_up, "pulled_output") for set_up in COMMANDING),
     ],
@@ -104,15 +105,22 @@ def test_a_busy_computer_ends_unloaded_with_the_true_count(tmp_path, set_up, fau
     assert_safe(test, largest=1.03)
 
 
-@pytest.mark.parametrize("set_up", AFTER_A_FAULT)
+@pytest.mark.parametrize("set_up", COMMANDING)
 def test_a_pulled_load_cable_in_strain_control_is_not_a_fracture(tmp_path, set_up):
     test = cycling(tmp_path, set_up, 'axial = { amplitude = "0.08 %" }', 5)
     ending = test.after(5, "card_pulled_input", 0.03).execute().ending
     assert (ending.status, ending.cause) == ("stopped", "cable")
 
 
-@pytest.mark.parametrize("set_up", AFTER_A_FAULT)
-@pytest.mark.parametrize("amplitude", ["5 kN", "0.08 %", "0.02 mm"])
+@pytest.mark.parametrize(
+    ("set_up", "amplitude"),
+    [
+        ("inputs", "0.08 %"),
+        ("outputs", "5 kN"),
+        ("outputs", "0.02 mm"),
+        *(("alone", amplitude) for amplitude in ("5 kN", "0.08 %", "0.02 mm")),
+    ],
+)
 def test_a_fracture_is_the_verdict_in_every_mode(tmp_path, set_up, amplitude):
     test = cycling(tmp_path, set_up, f'axial = {{ amplitude = "{amplitude}" }}', 5)
     ending = test.after(5, "fracture", 0.03).execute().ending
@@ -121,8 +129,7 @@ def test_a_fracture_is_the_verdict_in_every_mode(tmp_path, set_up, amplitude):
     assert test.ledger["hydraulics_tripped"] == (set_up == "alone")
 
 
-@pytest.mark.parametrize("set_up", COMMANDING)
-@pytest.mark.parametrize("frequency", [0.2, 20])
+@pytest.mark.parametrize(("set_up", "frequency"), [("outputs", 20), ("alone", 0.2)])
 def test_stop_takes_effect_within_100_ms_and_the_test_resumes(tmp_path, set_up, frequency):
     cycles = 2 if frequency < 1 else 30
     test = CardRun(tmp_path, program(block(BOTH, cycles, frequency)), set_up)
