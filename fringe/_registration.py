@@ -21,8 +21,9 @@ from fringe.instrument import Instrument
 from fringe.phase import WrappedPhase
 
 _STILL = 0.1  # px
-# Departures from an even stretch that are worth following, in px: of a hundredth, and of half.
-_UNEVEN, _UNEVEN_ALL_OVER = 0.7, 0.12
+# Departures from an even stretch that are worth following: in px, of a hundredth of the field;
+# and as a share of the frame's side, of half of it.
+_UNEVEN, _UNEVEN_ALL_OVER = 0.7, 3e-4
 _WORTH_CALIBRATING = 30e-6  # strain
 _STAYED = 0.06  # of the pattern
 _SPLIT_DOUBT = 1.5  # of the grating's roughness, for a motion as wide as the frame
@@ -296,7 +297,7 @@ class Registration:
         design = np.column_stack([column, row, np.ones(len(at))])
         plane = np.linalg.lstsq(design, moved)[0]
         beyond = np.abs(moved - design @ plane).max(axis=1)
-        if quantile(beyond, 0.99) < _UNEVEN and quantile(beyond, 0.5) < _UNEVEN_ALL_OVER:
+        if quantile(beyond, 0.99) < _UNEVEN and quantile(beyond, 0.5) < _UNEVEN_ALL_OVER * rows:
             return None
         labels = label_regions(valid)[1]
         own = labels.take(at)

@@ -58,6 +58,8 @@ def warped(found: WrappedPhase, motion: Motion, carrier: Array) -> WrappedPhase:
         motion.matrix(shape) - np.eye(2, 3),
         uneven,
         np.asarray(carrier, float),
+        np.empty((2, shape[1]), _F),
+        np.empty((2, shape[1]), np.int32),
         codes,
         modulation,
         valid.view(np.uint8),
@@ -66,16 +68,13 @@ def warped(found: WrappedPhase, motion: Motion, carrier: Array) -> WrappedPhase:
 
 
 @subroutine
-def _slope(codes: Array, valid: Array, at: int, before: int, after: int) -> float:
+def _slope(before: int, here: int, after: int, behind: bool, onward: bool) -> float:
     """At one pixel, from those of its two neighbours that lie on the same piece of metal."""
-    back, ahead = _I(codes[at] - codes[before]), _I(codes[after] - codes[at])
-    behind, onward = valid[before] & (before != at), valid[after] & (after != at)
-    if behind & onward:
-        bend = _F(_I(ahead - back))
-        if abs(bend) < _F(_KINK):
-            return _F(back) + _F(0.5) * bend  # type: ignore[return-value]
-        return _F(back) if abs(_F(back)) < abs(_F(ahead)) else _F(ahead)  # type: ignore[return-value]
-    return _F(back) if behind else _F(ahead) if onward else _F(0)  # type: ignore[return-value]
+    back, ahead = _I(here - before), _I(after - here)
+    a, b, bend = _F(back), _F(ahead), _F(_I(ahead - back))
+    gentler = a if abs(a) < abs(b) else b
+    both = a + _F(0.5) * bend if abs(bend) < _F(_KINK) else gentler
+    return (both if onward else a) if behind else (b if onward else _F(0))  # type: ignore[return-value]
 
 
 @compiled
@@ -86,37 +85,73 @@ def _warp(
     terms: Array,
     uneven: Array,
     carrier: Array,
+    moved: Array,
+    whole: Array,
     new_codes: Array,
     new_modulation: Array,
     new_valid: Array,
 ) -> None:
-    """The nearest pixel and its slope, since interpolation would blur a crack and fatten a hole."""
+    """The nearest pixel and its slope, since interpolation would blur a crack and fatten a hole.
+
+    It goes by runs of pixels that have moved by the same whole number, which lie side by side.
+    """
     rows, columns = new_codes.shape
     per_column, per_row = _F(carrier[0]), _F(carrier[1])
-    growth, turn = _F(terms[0, 0]), _F(terms[1, 0])
+    whole_right, whole_down = whole[0], whole[1]
     for i in range(rows):
-        line = i if uneven.shape[1] > 1 else 0
-        more_right, more_down = uneven[0, line], uneven[1, line]
-        out, out_strength, out_lit = new_codes[i], new_modulation[i], new_valid[i]
-        first_right, first_down = (
-            _F(terms[0, 1] * i + terms[0, 2]),
-            _F(terms[1, 1] * i + terms[1, 2]),
-        )
-        for j in range(columns):
-            right = first_right + growth * _F(j) + more_right[j]
-            down = first_down + turn * _F(j) + more_down[j]
-            whole_right, whole_down = np.rint(right), np.rint(down)
-            column, row = j + np.int64(whole_right), i + np.int64(whole_down)
+        for axis in range(2):
+            first, growth = _F(terms[axis, 1] * i + terms[axis, 2]), _F(terms[axis, 0])
+            more, exact, nearest = uneven[axis, i % uneven.shape[1]], moved[axis], whole[axis]
+            for j in range(columns):
+                exact[j] = first + growth * _F(np.int32(j)) + more[j]
+                nearest[j] = np.int32(np.rint(exact[j]))
+        end = 0
+        while end < columns:
+            start, by_right, by_down = end, whole_right[end], whole_down[end]
+            column, row = start + by_right, i + by_down
+            inner = 0 < column < columns - 1
+            end += 1
+            last = min(columns, columns - 1 - by_right) if inner else end
+            while end < last and whole_right[end] == by_right and whole_down[end] == by_down:
+                end += 1
+            out, out_strength = new_codes[i, start:end], new_modulation[i, start:end]
+            out_lit = new_valid[i, start:end]
             if not (0 <= column < columns and 0 <= row < rows):
-                out[j] = out_strength[j] = out_lit[j] = 0
+                for j in range(len(out)):
+                    out[j] = out_strength[j] = out_lit[j] = 0
                 continue
             at = row * columns + column
-            here = np.uint64(at)
-            left, beside = np.uint64(at - (column > 0)), np.uint64(at + (column < columns - 1))
-            above = np.uint64(at - columns * (row > 0))
-            below = np.uint64(at + columns * (row < rows - 1))
-            change = _slope(phase, lit, here, left, beside) * (right - whole_right)
-            change += _slope(phase, lit, here, above, below) * (down - whole_down)
-            change -= per_column * right + per_row * down
-            out[j] = phase[here] + np.int64(np.rint(change))
-            out_strength[j], out_lit[j] = strength[here], lit[here]
+            has_left, has_right = column > 0, column < columns - 1
+            has_above, has_below = row > 0, row < rows - 1
+            left, right = at - has_left, at + has_right
+            above, below = at - columns * has_above, at + columns * has_below
+            p, west, east = phase[at:], phase[left:], phase[right:]
+            north, south = phase[above:], phase[below:]
+            lit_west, lit_east, lit_north, lit_south = (
+                lit[left:],
+                lit[right:],
+                lit[above:],
+                lit[below:],
+            )
+            across, down = moved[0, start:end], moved[1, start:end]
+            for j in range(len(out)):
+                x, y = across[j], down[j]
+                along_x = _slope(
+                    west[j],
+                    p[j],
+                    east[j],
+                    has_left & (lit_west[j] > 0),
+                    has_right & (lit_east[j] > 0),
+                )
+                along_y = _slope(
+                    north[j],
+                    p[j],
+                    south[j],
+                    has_above & (lit_north[j] > 0),
+                    has_below & (lit_south[j] > 0),
+                )
+                change = along_x * (x - _F(by_right)) + along_y * (y - _F(by_down))
+                out[j] = _I(p[j] + np.int32(np.rint(change - per_column * x - per_row * y)))
+            own_strength, own_lit = strength[at:], lit[at:]
+            for j in range(len(out)):
+                out_strength[j], out_lit[j] = own_strength[j], own_lit[j]

@@ -1,12 +1,12 @@
 """Frames of the U and V paths to maps of displacement and strain."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringe._arrays import Array, as_pair, label_regions, regions_by_size
+from fringe._arrays import Array, as_pair, regions_by_size
 from fringe._compiled import FRINGE, RADIAN
 from fringe._demodulate import to_codes
 from fringe._frames import positive
@@ -126,9 +126,10 @@ def strain_maps(
     doubts = Uncertainty(
         paths, strains, valid, pixels, per_slope * RADIAN, floor, registration.doubt
     )
-    fields: dict[str, Source] = {"zero_groups": partial(_zero_groups, solid, valid)}
+    metal = _Metal(solid, valid)
+    fields: dict[str, Source] = {"zero_groups": metal.zero_groups}
     for name, path in paths.items():
-        fields[name] = partial(_displacement, path, tilts[name], solid, valid, per_code)
+        fields[name] = partial(metal.displacement, path, tilts[name], per_code)
         fields[f"phase_{name}"] = partial(_wrapped, path, tilts[name], valid)
     for (name, sources), values in zip(SLOPES.items(), slopes, strict=False):
         if all(source in paths for source, _ in sources):
@@ -177,26 +178,38 @@ def _wrapped(path: Path, tilt: Array, valid: Array) -> Array:
     return _masked(codes * np.float32(1 / RADIAN), valid)
 
 
-def _zero_groups(solid: Array, valid: Array) -> Array:
-    return regions_by_size(solid) * valid
+class _Metal:
+    """The pixels over which the phase is continuous, and those of them that were measured."""
 
+    def __init__(self, solid: Array, valid: Array) -> None:
+        self._solid, self._valid = solid, valid
 
-def _displacement(path: Path, tilt: Array, solid: Array, valid: Array, per_code: float) -> Array:
-    """In mm, about zero on each piece of metal. A quadratic over 5 x 5 pixels halves the noise."""
-    along_x, along_y = (np.rint(part).astype(np.int32) for part in _mirrors(tilt, valid.shape))
-    whole = path.whole - along_x
-    whole -= along_y
-    count, pieces = label_regions(solid)
-    if count <= 2:
-        whole -= round(cv2.mean(whole, solid.view(np.uint8))[0] / FRINGE) * FRINGE
-    else:
-        flat = pieces.ravel()
-        means = np.bincount(flat, whole.ravel(), count) / np.maximum(np.bincount(flat), 1)
-        whole -= (np.rint(means / FRINGE).astype(np.int32) * FRINGE).take(pieces)
-    values = whole.astype(np.float32)
-    values *= np.float32(per_code)
-    square = np.arange(-2, 3) ** 2
-    quadratic = (27 - 5 * (square + square[:, None])) / 175
-    surrounded = cv2.erode(solid.view(np.uint8), np.ones((5, 5), np.uint8), borderValue=(0,))
-    np.copyto(values, cv2.filter2D(values, -1, quadratic), where=surrounded.view(bool))
-    return _masked(values, valid)
+    @cached_property
+    def _pieces(self) -> Array:
+        return regions_by_size(self._solid)
+
+    @cached_property
+    def _near_edges(self) -> Array:
+        square = np.ones((5, 5), np.uint8)
+        return np.flatnonzero(cv2.erode(self._solid.view(np.uint8), square, borderValue=(0,)) == 0)
+
+    def zero_groups(self) -> Array:
+        return self._pieces * self._valid
+
+    def displacement(self, path: Path, tilt: Array, per_code: float) -> Array:
+        """In mm, about zero on each piece. A quadratic over 5 x 5 pixels halves the noise."""
+        whole = path.whole
+        if tilt.any():
+            along_x, along_y = (np.rint(a).astype(np.int32) for a in _mirrors(tilt, whole.shape))
+            whole = whole - along_x - along_y
+        if (count := self._pieces.max()) == 1:
+            whole = whole - round(cv2.mean(whole, self._solid.view(np.uint8))[0] / FRINGE) * FRINGE
+        else:
+            flat = self._pieces.ravel()
+            means = np.bincount(flat, whole.ravel(), count + 1) / np.maximum(np.bincount(flat), 1)
+            whole = whole - (np.rint(means / FRINGE).astype(np.int32) * FRINGE).take(self._pieces)
+        values = np.multiply(whole, np.float32(per_code), dtype=np.float32)
+        square = np.arange(-2, 3) ** 2
+        smooth = cv2.filter2D(values, -1, (27 - 5 * (square + square[:, None])) / 175)
+        smooth.put(self._near_edges, values.take(self._near_edges))
+        return _masked(smooth, self._valid)

@@ -12,9 +12,10 @@ from fringe.crack._rings import Fitter
 from fringe.crack._williams import OUTLIER, Solution, covariance
 from fringe.elastic import Elastic, Plane
 from fringe.errors import FringeError
-from fringe.maps import Maps
+from fringe.maps import Maps, usual_uncertainty
 
 ROOT_MM = math.sqrt(1000)  # MPa √mm in one MPa √m
+_SHARED = 0.25  # of the displacement's error, as it bears on a term of the series
 _NO_CRACK = (
     "No crack tip was found in the map. If there is one, use a map taken under load, or give the "
     "tip's position and direction."
@@ -46,6 +47,7 @@ class CrackFit:
     positions: NDArray[np.complex128] = field(repr=False)
     misfits: NDArray[np.float64] = field(repr=False)
     rejected: NDArray[np.bool_] = field(repr=False)
+    angle_error: float = 0.0  # if the angle was given
 
     @property
     def outliers(self) -> int:
@@ -63,6 +65,7 @@ class CrackFit:
             "tip_mm": list(self.tip),
             "tip_uncertainty_mm": self.tip_error,
             "angle_deg": self.angle,
+            "angle_uncertainty_deg": self.angle_error,
             "rotation_deg": self.rotation,
             "residual_mm": self.residual,
             "radii_mm": list(self.radii),
@@ -113,7 +116,9 @@ def fit_crack(
 
     `youngs_modulus` is in MPa. `tip` (mm) is found if left out, and refined unless `refine` is
     false. `angle`, the direction of growth in degrees from +x, is kept if given and fitted if not.
-    `radii` (mm) bound the ring of pixels used: by default the ring that fixes K best.
+    `radii` (mm) bound the ring of pixels used: by default the ring that fixes K best. `terms`
+    is the length of the series. Returns a `CrackFit`, whose errors count the misfit, the doubt of
+    the angle and the uncertainty that the maps state.
     """
     elastic = Elastic(youngs_modulus, poisson, plane)
     field = Field(maps)
@@ -140,14 +145,16 @@ def fit_crack(
             "The field shows no clear crack tip here, so the tip was not refined. The crack may "
             "be closed or unloaded, or lie elsewhere."
         )
-    solution = trial and fitter.finish(trial, moving=moving, turning=angle is None)
+    solution, angle_doubt = None, 0.0
+    if trial is not None:
+        solution, angle_doubt = fitter.finish(trial, moving=moving, turning=angle is None)
     if solution is None or len(solution.points) < FEWEST_PIXELS:
         raise FringeError(
             f"Too few valid pixels round the tip ({start.real:.4g}, {start.imag:.4g}) mm: the fit "
             f"needs {FEWEST_PIXELS} within {fitter.outer_radii[0]:.3g} mm. Check the tip and the "
             "mask, or widen the radii."
         )
-    fit = _report(solution, elastic, warnings)
+    fit = _report(solution, elastic, warnings, angle_doubt, _wander(maps))
     if tip is None and not (
         moving and math.hypot(fit.k1_error, fit.k2_error) < 0.1 * math.hypot(fit.k1, fit.k2)
     ):
@@ -173,13 +180,24 @@ def _doubts(solution: Solution, rejected: NDArray[np.bool_]) -> list[str]:
     return doubts
 
 
-def _report(solution: Solution, elastic: Elastic, warnings: list[str]) -> CrackFit:
+def _wander(maps: Maps) -> float:
+    """The error of displacement, in mm, that the maps' own uncertainty stands for; 0 if none."""
+    return float(np.nan_to_num(usual_uncertainty(maps) * maps.window))
+
+
+def _report(
+    solution: Solution, elastic: Elastic, warnings: list[str], angle_doubt: float, wander: float
+) -> CrackFit:
     ring, free = solution.ring, solution.free
     variance = np.diag(covariance(solution))
     errors = np.sqrt(variance)
     to_k = 2 * elastic.shear_modulus * math.sqrt(2 * math.pi / ring.outer) / ROOT_MM
     to_t = 8 * elastic.shear_modulus / ring.outer
     first, second = solution.amplitudes[:2]
+    # Patches of the ring cannot show an error that they all share. Turning the crack's axes moves
+    # each mode into the other.
+    turned = np.array([1.5 * first.imag, 0.5 * first.real, second.real]) * angle_doubt
+    errors[:3] = np.sqrt(variance[:3] + turned**2 + (_SHARED * wander) ** 2)
     rejected = solution.distance > OUTLIER
     warnings = warnings + _doubts(solution, rejected)
     if np.hypot(errors[0], errors[1]) > 0.1 * abs(first):
@@ -202,4 +220,5 @@ def _report(solution: Solution, elastic: Elastic, warnings: list[str]) -> CrackF
         positions=solution.points.position,
         misfits=np.sqrt(np.mean(solution.residuals**2, axis=0)),
         rejected=rejected,
+        angle_error=math.degrees(errors[-1] if free == 3 else angle_doubt),
     )

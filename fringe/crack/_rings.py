@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from fringe.crack._faces import face_angle
 from fringe.crack._field import Field
 from fringe.crack._search import Jumps, face_direction, find_jumps, guess_tips
 from fringe.crack._williams import OUTLIER, Ring, Solution, agrees, covariance, fit_series
 
 _CLEAR_CRACK = 2.0  # displacement due to K over the misfit, below which no tip can be placed
+_GUESSED_ANGLE = math.radians(4)  # the error of a direction that the faces do not confirm
 _SURE_ANGLE = math.radians(1.2)  # of a trial fit; the final one has many more pixels
 
 
@@ -143,11 +145,28 @@ class Fitter:
         )
         return next(one for one in good if one is surest or agrees(one, surest, self.kappa))
 
-    def finish(self, trial: Solution, *, moving: bool, turning: bool) -> Solution | None:
-        """The fit to all the pixels. It turns the crack only if the field fixes its angle well."""
-        free = 2 * moving
-        if turning and moving:
+    def finish(
+        self, trial: Solution, *, moving: bool, turning: bool
+    ) -> tuple[Solution | None, float]:
+        """The fit to all the pixels, and the error of its angle (rad) that the fit does not show.
+
+        It is turned to follow the crack's faces; failing those, as the field says, if it says so
+        clearly.
+        """
+        free, doubt = 2 * moving, _GUESSED_ANGLE if turning else 0.0
+        for _ in range(4 if turning else 0):
+            faces = face_angle(self.field, trial, self.kappa)
+            if faces is None or faces[1] > _GUESSED_ANGLE:
+                break
+            turn = faces[0] - trial.ring.angle
+            ring = replace(trial.ring, angle=faces[0])
+            if (turned := self._fit(ring, 3000, free=free, rounds=4)) is None:
+                break
+            trial, doubt = turned, math.hypot(faces[1], turn / 4)
+            if abs(turn) < faces[1]:
+                break
+        if moving and doubt > _SURE_ANGLE:
             turned = self._fit(trial.ring, 3000, free=3, rounds=5, earlier=trial)
             if turned is not None and covariance(turned)[-1, -1] < _SURE_ANGLE**2:
-                trial, free = turned, 3
-        return self._fit(trial.ring, 30_000, free=free, rounds=2, settled=0, earlier=trial)
+                trial, free, doubt = turned, 3, 0.0
+        return self._fit(trial.ring, 30_000, free=free, rounds=2, settled=0, earlier=trial), doubt

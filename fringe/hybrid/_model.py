@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import skfem
@@ -19,6 +20,10 @@ _TOLERANCE = 1e-7  # out-of-balance force, over the reactions
 
 class NotConvergedError(FringeError):
     """The solve found no equilibrium, so there is no map."""
+
+
+def _factored(stiffness: sparse.csr_array) -> Any:
+    return splu(stiffness.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
 
 class Model:
@@ -72,10 +77,11 @@ class Model:
         return stacked[np.arange(3 * points.size).reshape(3, -1).T.ravel()]
 
     def nodal_strain(self, displacement: Array) -> Array:
-        """Each element's strain at its own six nodes: (elements, 6, 3)."""
+        """Each element's strain at its own six nodes: (..., elements, 6, 3)."""
         element = skfem.ElementTriP2()
         basis = skfem.Basis(self._mesh, element, quadrature=(element.doflocs.T, np.ones(6)))
-        return (self._strain_operator(basis) @ displacement).reshape(-1, 6, 3)
+        strain = (self._strain_operator(basis) @ displacement.T).T
+        return strain.reshape(*displacement.shape[:-1], -1, 6, 3)
 
     def shapes(self, element: NDArray[np.intp], positions: Curve) -> Array:
         """The six shape functions of each position's element, there: (6, positions)."""
@@ -93,12 +99,29 @@ class Model:
         local = np.clip(local, -0.25, 1.25)
         return np.array([skfem.ElementTriP2().lbasis(local, node)[0] for node in range(6)])
 
+    def _stiffness(self, tangent: Array, rows: Any, columns: Any) -> sparse.csr_array:
+        blocks, index = tangent * self._weights[:, None, None], np.arange(len(tangent) + 1)
+        return rows.T @ sparse.bsr_array((blocks, index[:-1], index)).tocsr() @ columns
+
+    def _unknowns(self) -> tuple[Array, Array]:
+        held = np.concatenate([self.imposed, self.imposed + len(self.nodes)])
+        return held, np.setdiff1d(np.arange(2 * len(self.nodes)), held)
+
+    def elastic_responses(self, law: Law, imposed: Array) -> Array:
+        """As `solve`, in the elastic range, for many cases (cases, 2, imposed nodes) at once."""
+        held, loose = self._unknowns()
+        moving, elastic = self._strain[:, loose], law.tangent(np.zeros((len(self._weights), 4)))
+        found = np.zeros((2 * len(self.nodes), len(imposed)))
+        found[held] = imposed.reshape(len(imposed), -1).T
+        forces = self._stiffness(elastic, moving, self._strain) @ found
+        found[loose] = -_factored(self._stiffness(elastic, moving, moving)).solve(forces)
+        return found.T
+
     def solve(
         self, law: Law, imposed: Array, *, iterations: int, progress: Callable[[float], None]
     ) -> tuple[Array, int]:
         """All u then all v (mm), given them at the imposed nodes; and the iterations needed."""
-        held = np.concatenate([self.imposed, self.imposed + len(self.nodes)])
-        loose = np.setdiff1d(np.arange(2 * len(self.nodes)), held)
+        held, loose = self._unknowns()
         moving = self._strain[:, loose]
         displacement = np.zeros(2 * len(self.nodes))
         displacement[held] = imposed.ravel()
@@ -111,9 +134,7 @@ class Model:
             return stress, forces(stress)
 
         def correction(tangent: Array, force: Array) -> Array:
-            blocks, index = tangent * self._weights[:, None, None], np.arange(len(tangent) + 1)
-            stiffness = moving.T @ sparse.bsr_array((blocks, index[:-1], index)).tocsr() @ moving
-            factors = splu(stiffness.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            factors = _factored(self._stiffness(tangent, moving, moving))
             step = np.zeros_like(displacement)
             step[loose] = -factors.solve(force[loose])
             return step

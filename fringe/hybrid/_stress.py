@@ -16,6 +16,7 @@ from fringe.elastic import Elastic, Plane, require_positive
 from fringe.errors import FringeError
 from fringe.hybrid._boundary import boundary_displacements
 from fringe.hybrid._cracks import cut, find_crack
+from fringe.hybrid._doubt import stress_doubt
 from fringe.hybrid._material import Law, Material, mises
 from fringe.hybrid._mesh import Triangulation, triangulate
 from fringe.hybrid._model import Model
@@ -29,12 +30,12 @@ from fringe.hybrid._outline import (
     trace,
 )
 from fringe.map_files import whole_file
-from fringe.maps import Maps
+from fringe.maps import Maps, usual_uncertainty
 from fringe.zones import Line, Zone
 
 _STRAINS = ("exx", "eyy", "gxy")
-_COMPUTED = ("sxx", "syy", "sxy", "mises", "plastic_strain", *_STRAINS)
-_POOR_MATCH = 0.15
+_COMPUTED = ("sxx", "syy", "sxy", "mises", "plastic_strain", *_STRAINS, "stress_uncertainty")
+_POOR_MATCH = _MOST_DOUBT = 0.15
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -44,7 +45,8 @@ class StressMaps:
     Stresses are in MPa. `plastic_strain` is the equivalent one. `difference` holds the measured
     strain less the computed, by name, and `mismatch` is its typical size as a share of the strain.
     `nodes` (x, y in mm) are joined by `elements`, six to each, and by `free_edges` and
-    `imposed_edges`, three to each.
+    `imposed_edges`, three to each. `stress_uncertainty` is one standard deviation of a stress,
+    from the uncertainty that the maps state; NaN if they state none.
     """
 
     x: Array
@@ -68,6 +70,7 @@ class StressMaps:
     iterations: int
     simulated: bool
     warnings: list[str] = field(default_factory=list)
+    stress_uncertainty: Array = field(default_factory=lambda: np.full((), np.nan))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write everything to a NumPy .npz file; differences are `exx_difference` and so on."""
@@ -102,7 +105,7 @@ def _mesh(
 def _node_values(
     model: Model, strain: Array, material: NDArray[np.intp], law_at: Callable[[Array], Law]
 ) -> Array:
-    """_COMPUTED at each element's nodes, from strain averaged among elements of one material."""
+    """Stress and strain at each element's nodes, averaged among elements of one material."""
     keys = model.elements + len(model.nodes) * material[:, None]
     distinct, shared, count = np.unique(keys.ravel(), return_inverse=True, return_counts=True)
     mean = np.column_stack([np.bincount(shared, part) / count for part in strain.reshape(-1, 3).T])
@@ -122,7 +125,7 @@ def _painted(model: Model, mesh: Triangulation, values: Array, valid: Mask) -> d
         shapes = model.shapes(owner[part], positions[part]).T.astype(np.float32)
         painted[:, rows[part], columns[part]] = (shapes[:, None] @ values[owner[part]])[:, 0].T
     fields = dict(zip(_COMPUTED, painted, strict=True))
-    for name in ("mises", "plastic_strain"):
+    for name in ("mises", "plastic_strain", "stress_uncertainty"):
         fields[name] = np.maximum(fields[name], 0)  # interpolation can dip below zero
     return fields
 
@@ -237,6 +240,7 @@ def _solve(
     measured = maps.valid & np.isfinite(maps.u) & np.isfinite(maps.v)
     region = np.logical_or.reduce([measured, *(zone.mask(maps) for zone in solid)])
     region, outlines, mesh = _mesh(region & ~cut(maps, cracks), which, hole, elements)
+    maps = maps.joined(region)  # or each island's own zero would become stress
     model, valid = Model(mesh, pitch), region & measured
     report(0.1)
 
@@ -249,14 +253,17 @@ def _solve(
             np.round([centres.imag, centres.real]).astype(int), which.shape, mode="clip"
         )
     )
+    law = law_at(np.repeat(number, model.points_each))
     displacement, needed = model.solve(
-        law_at(np.repeat(number, model.points_each)),
+        law,
         boundary_displacements(model, outlines, maps.u, maps.v, valid),
         iterations=iterations,
         progress=lambda share: report(0.2 + 0.6 * share),
     )
     values = _node_values(model, model.nodal_strain(displacement), number, law_at)
-    computed = _painted(model, mesh, values, valid)
+    window = maps.window / maps.pixel_size
+    doubt = stress_doubt(model, law, usual_uncertainty(maps), window, maps.pixel_size)
+    computed = _painted(model, mesh, np.dstack([values, doubt]).astype(np.float32), valid)
     difference = {name: (maps.field(name) - computed[name]).astype(np.float32) for name in _STRAINS}
     mismatch = _mismatch(difference, computed)
     warnings = []
@@ -265,6 +272,12 @@ def _solve(
             f"The computed strain differs from the measured by {mismatch:.0%}. Look at the "
             "difference maps for a crack that is not masked, lost grating taken for a hole, or a "
             "wrong material."
+        )
+    usual, size = np.median(doubt), np.quantile(computed["mises"][valid], 0.8)
+    if usual > _MOST_DOUBT * size:
+        warnings.append(
+            f"The stress is uncertain by {usual:.2g} MPa, beside a size of {size:.2g} MPa, so the "
+            "maps do not support it. Load the specimen more, or calibrate the instrument."
         )
     if valid.sum() < 0.98 * measured.sum():
         warnings.append(

@@ -12,12 +12,14 @@ from scipy import ndimage
 from fringe._arrays import Array
 from fringe.elastic import require_positive
 from fringe.errors import FringeError
-from fringe.maps import Maps
+from fringe.maps import Maps, usual_uncertainty
+from fringe.quantities import QUANTITIES
 from fringe.zones._shapes import values_of
 
 BASE_LENGTH = 0.28  # mm, as Boroński used
 PLASTIC_STRAIN = 2e-4
 _LEAST_SCORE = 0.03
+_CLEAR = 3.0  # uncertainties: the least strain that is not taken for noise
 
 
 def amplitude_and_mean(fields: Iterable[Array]) -> tuple[Array, Array]:
@@ -80,6 +82,10 @@ class Site:
     score: float
 
 
+def _name(quantity: str | Array) -> str:
+    return quantity if isinstance(quantity, str) else "eyy"
+
+
 def _summit(size: Array, row: int, column: int, reach: int) -> tuple[int, int]:
     """The gradient is steepest on a peak's flank; the site is the peak, if there is one near."""
     top, left = max(row - reach, 0), max(column - reach, 0)
@@ -93,7 +99,11 @@ def _summit(size: Array, row: int, column: int, reach: int) -> tuple[int, int]:
 def crack_sites(
     maps: Maps, strain_range: str | Array = "eyy", *, base: float = BASE_LENGTH, count: int = 5
 ) -> list[Site]:
-    """Where the strain range and its gradient are both high, likeliest first, `2 * base` apart."""
+    """Where the strain range and its gradient are both high, likeliest first, `2 * base` apart.
+
+    `strain_range` is a map's name or an array (rows, columns), `base` is in mm, and `count` is the
+    most sites to return. A gradient that the maps' uncertainty could account for is no site.
+    """
     size = np.abs(values_of(maps, strain_range))
     gradient = gradient_map(maps, size, base=base)
     product = np.nan_to_num(size * gradient).astype(np.float32)
@@ -102,6 +112,11 @@ def crack_sites(
             f"Too few valid pixels: none has neighbours {base:g} mm away. Check the mask, or "
             "shorten the base length."
         )
+    product[gradient * base < 2 * _CLEAR * usual_uncertainty(maps, _name(strain_range))] = 0
+    # At an edge the strain is far less certain than elsewhere.
+    stated = f"{_name(strain_range)}_uncertainty"
+    doubt = maps.field(stated if stated in QUANTITIES else "gxy_uncertainty")
+    product[np.abs(size - np.nanmedian(size[::3, ::3])) < 1.5 * _CLEAR * doubt] = 0
     # A single wild pixel is no site, and nor is the flank of a higher one.
     known = np.isfinite(gradient).astype(np.uint8)
     score = np.where(known, cv2.medianBlur(product, 3), 0)
@@ -127,6 +142,7 @@ class PlasticZone:
     area: float
     diameter: float
     reaches_edge: bool  # if so, the zone may be larger than was measured
+    warnings: tuple[str, ...] = ()
 
 
 def plastic_zone(
@@ -134,12 +150,20 @@ def plastic_zone(
 ) -> PlasticZone:
     """Where the strain left in an unloaded specimen exceeds `threshold` in size.
 
-    Patches smaller than half the strain window's square are noise, and do not count.
+    Patches smaller than half the strain window's square are noise, and do not count. Nor does
+    strain within three of its stated uncertainties of zero, and then a warning says so.
     """
     require_positive("The plastic zone's threshold", threshold, str(PLASTIC_STRAIN))
     values = values_of(maps, quantity)
     if not np.isfinite(values).any():
         raise FringeError("Too few valid pixels: the map has no strain. Check the mask.")
+    warnings: tuple[str, ...] = ()
+    if (least := _CLEAR * usual_uncertainty(maps, _name(quantity))) > threshold:
+        warnings = (
+            f"The threshold of {1e6 * threshold:.0f} µm/m lies within the maps' uncertainty, so "
+            f"{1e6 * least:.0f} µm/m was used. Widen the window, or calibrate the instrument.",
+        )
+        threshold = least
     _, labels, stats, _ = cv2.connectedComponentsWithStats(
         (np.abs(values) > threshold).astype(np.uint8)
     )
@@ -148,4 +172,4 @@ def plastic_zone(
     mask = counts[labels]
     area = float(mask.sum() * abs((maps.x[1] - maps.x[0]) * (maps.y[1] - maps.y[0])))
     reaches_edge = bool(mask[[0, -1]].any() or mask[:, [0, -1]].any())
-    return PlasticZone(mask, area, math.sqrt(4 * area / math.pi), reaches_edge)
+    return PlasticZone(mask, area, math.sqrt(4 * area / math.pi), reaches_edge, warnings)

@@ -10,9 +10,11 @@ from scipy import ndimage
 
 from fringe._arrays import Array, on_grid
 from fringe.errors import FringeError
-from fringe.maps import Maps
+from fringe.maps import Maps, usual_uncertainty
+from fringe.quantities import QUANTITIES
 
 Point = tuple[float, float]
+_BROAD = 0.1  # the share of a strain's variance that is taken not to average out
 
 
 def _points(kind: str, name: str, points: object, fewest: int) -> tuple[Point, ...]:
@@ -41,13 +43,18 @@ def values_of(maps: Maps, quantity: str | Array) -> Array:
 
 @dataclass(frozen=True)
 class Statistics:
-    """Of a zone's valid pixels; NaN if it has none. `coverage` is their share of the zone."""
+    """Of a zone's valid pixels; NaN if it has none. `coverage` is their share of the zone.
+
+    `uncertainty` is one standard deviation of the `mean` of a strain; NaN for any other map, or
+    if the maps state none.
+    """
 
     mean: float
     deviation: float
     minimum: float
     maximum: float
     coverage: float
+    uncertainty: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -62,10 +69,12 @@ class Zone:
 
     @classmethod
     def rectangle(cls, name: str, *, x: tuple[float, float], y: tuple[float, float]) -> "Zone":
+        """Between two values of `x` and two of `y`, in mm."""
         return cls(name, ((x[0], y[0]), (x[1], y[0]), (x[1], y[1]), (x[0], y[1])))
 
     @classmethod
     def circle(cls, name: str, *, centre: Point, radius: float) -> "Zone":
+        """About `centre`, (x, y); all in mm."""
         if not radius > 0:
             raise FringeError(f"Zone {name!r} has a radius of {radius:g} mm; it must be above 0.")
         rim = complex(*centre) + radius * np.exp(2j * np.pi * np.arange(120) / 120)
@@ -86,16 +95,26 @@ class Zone:
         return mask
 
     def statistics(self, maps: Maps, quantity: str | Array = "eyy") -> Statistics:
-        values = values_of(maps, quantity)[self.mask(maps)]
+        """Of the map named `quantity`, or of an array (rows, columns), in its own unit."""
+        inside = self.mask(maps)
+        values = values_of(maps, quantity)[inside]
         known = values[np.isfinite(values)].astype(float)
         if not known.size:
             return Statistics(math.nan, math.nan, math.nan, math.nan, 0.0)
         figures = known.mean(), known.std(), known.min(), known.max(), known.size / values.size
-        return Statistics(*map(float, figures))
+        doubt = math.nan
+        if isinstance(quantity, str) and QUANTITIES[quantity].unit == QUANTITIES["eyy"].unit:
+            # Noise averages out over many windows; errors as broad as the zone do not.
+            windows = max(known.size * (maps.pixel_size / maps.window) ** 2, 1.0)
+            share = math.sqrt(_BROAD + (1 - _BROAD) / windows)
+            doubt = usual_uncertainty(maps, quantity, inside) * share
+        return Statistics(*map(float, (*figures, doubt)))
 
 
 @dataclass(frozen=True)
 class Line:
+    """From `start` to `end`, each (x, y) in mm."""
+
     name: str
     start: Point
     end: Point

@@ -5,6 +5,8 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import fringe
+from fringe.hybrid import Material, hybrid_stress
+from fringe.zones import Zone, crack_sites, plastic_zone
 from tests.fringe.fields import View, crack, crack_distance, uniform
 
 VIEW = View()
@@ -101,3 +103,26 @@ def test_one_frame_of_a_crossed_grid_gives_u_and_v(dots):
     maps = analyse(frame(*field(X, Y)), ref_u=frame(0, 0))
     assert maps.valid.mean() > 0.98
     assert VIEW.strain_error(maps, field) < 10
+
+
+def test_islands_with_their_own_zeros_give_no_stress_across_solid_metal():
+    scratch = np.abs(X + Y - 0.3) < 0.04
+    maps = analyse(*View().pair(uniform(-0.0006, 0.002), grating=~scratch))
+    plate = Zone.rectangle("plate", x=(-1, 3), y=(-1, 3))
+    stress = hybrid_stress(
+        maps, Material(youngs_modulus=210e3, poisson=0.3), solid=[plate], elements=400
+    )
+    assert np.nanquantile(np.abs(stress.syy - 420), 0.99) < 4
+    assert np.nanmean(np.abs(stress.syy - 420) < 2 * stress.stress_uncertainty + 0.1) > 0.85
+    assert np.nanmedian(stress.stress_uncertainty) < 2
+
+
+def test_results_that_noise_cannot_support_are_warned_of_or_left_out():
+    maps = analyse(*View().pair(uniform(0, 0), noise=8, contrast=0.3), steps=90, window=0.02)
+    stress = hybrid_stress(maps, Material(youngs_modulus=210e3, poisson=0.3), elements=200)
+    assert any("do not support" in note for note in stress.warnings)
+    assert crack_sites(maps) == []
+    zone = plastic_zone(maps)
+    assert (zone.area, len(zone.warnings)) == (0, 1)
+    mean = Zone.circle("spot", centre=(0.5, 0.4), radius=0.03).statistics(maps)
+    assert abs(mean.mean) < 2 * mean.uncertainty < 2 * mean.deviation

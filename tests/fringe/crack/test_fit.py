@@ -143,3 +143,11 @@ def test_the_tip_of_a_short_crack_is_found_on_a_coarse_grid():
     z, tip = grid(64, 48, 2.56), (1.031, 1.476)
     maps = as_maps(z, near_tip(z, tip, -115, 10, 3), off_faces(z, tip, -115, 0.04))
     assert_found(fit_crack(maps, **STEEL), tip=tip)
+
+
+@pytest.mark.parametrize(("angle", "bare", "tip"), [(0, 0, (2.0, 1.501)), (2, 0.02, TIP)])
+def test_mode_i_shows_no_k2_when_the_angle_is_left_out(angle, bare, tip):
+    frames = interferograms(near_tip(Z, tip, angle, 15), off_faces(Z, tip, angle, bare))
+    fit = fit_crack(fringe.strain_maps(*frames, pixel_size=4 / 320), **STEEL, tip=tip)
+    assert abs(fit.k2) < min(2.5 * fit.k2_error, 0.08)
+    assert abs(fit.angle - angle) < 2.5 * fit.angle_error < 1.5
