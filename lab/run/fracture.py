@@ -195,7 +195,7 @@ class FractureDetector:
                 self._check_gripped(side, loads, start)
             elif self._travels_unloaded(side, start) or (len(loads) > 12 and side.crept_unloaded()):
                 self._declare(f"{names['position']} moved on with no {names['load']}")
-            elif guard.loader.mode(axis) != "load" and self._load_vanished(side, travel):
+            elif guard.loader.mode(axis) != "load" and self._load_vanished(side):
                 self._declare(f"{names['load']} fell away while {names['position']} stayed")
 
     def _calmed(self, channel: str, start: float, stop: float = math.inf) -> Array:
@@ -232,7 +232,7 @@ class FractureDetector:
         moved = float(ranked[-2] - ranked[1]) - 2 * traces[names["position"]].noise
         return moved > _LEAST_TRAVEL[side.axis] and side.has_collapsed(float(np.ptp(loads)), moved)
 
-    def _load_vanished(self, side: AxisHistory, travel: Array) -> bool:
+    def _load_vanished(self, side: AxisHistory) -> bool:
         guard, names = self._guard, CHANNELS[side.axis]
         start, stop = self._loaded_at - _STEADY, self._loaded_at
         if start < max(self._zeroed_at, guard.now() - _LOOK_BACK) or guard.has_gap(start, stop + 1):
@@ -243,13 +243,17 @@ class FractureDetector:
             return False
         # The last may have been taken as the load fell.
         held = float(np.median(loads))
-        left = float(np.abs(guard.traces[names["load"]].since(stop + 0.02)).max())
+        slack_times, slack = guard.traces[names["load"]].between(stop + 0.02)
+        left = float(np.abs(slack).max())
         if abs(held) < max(5 * side.noise, 10 * left) or np.ptp(loads[:-1]) > 0.5 * abs(held):
             return False
         # A sound specimen sheds load only by springing back, and by this much at least.
         spring_back = abs(held) / side.stiffest
         doubt = 3 * guard.traces[names["position"]].noise
-        first = travel[: max(len(before), 3)]
+        # Until a reading shows that the load has gone, the actuator may not have moved yet.
+        first = self._calmed(names["position"], slack_times[0])[: max(len(before), 3)]
+        if len(first) < 3:
+            return False
         moved = abs(float(np.mean(first) - np.mean(before)))
         return spring_back > doubt and max(moved, np.ptp(before) / 2 - doubt) < 0.5 * spring_back
 

@@ -1,0 +1,24 @@
+"""A specimen that broke unseen, and is then driven too slowly for a look at the last seconds."""
+
+import pytest
+
+from tests.lab.run.test_guards import bar
+
+
+def creeping(mode, stiffness):
+    """A bar that has carried 9 kN over 0.05 mm, was unloaded, and now moves at 1 µm a second."""
+    machine = bar(mode)
+    machine.bears(3, force=0.0, position=0.05 - 9000 / 414e3)
+    began, start = machine.guard.now(), machine.values["position"]
+    machine.values["position"] = lambda time: start - 0.001 * (time - began)
+    machine.values["force"] = lambda time: -0.001 * stiffness * (time - began)
+    return machine
+
+
+def test_slow_travel_in_position_control_with_no_load_is_a_fracture():
+    assert creeping("position", 0.0).halted(20).cause == "fracture"
+
+
+@pytest.mark.parametrize(("mode", "stiffness"), [("position", 40e3), ("load", 0.0)])
+def test_a_cracked_bar_and_a_machine_that_warms_are_no_fracture(mode, stiffness):
+    creeping(mode, stiffness).bears(30)
