@@ -147,7 +147,10 @@ class Columns:
                     f"converted to {unit}. Choose another column, or convert its values."
                 )
             return values * factor
-        if unit == STRAIN and given in ("", "-") and (np.abs(values) > _LARGEST_STRAIN).any():
+        sizes = np.abs(values[np.abs(values) > 0])
+        # Among amplitudes that are plainly ratios, one large value is a slip and no other unit.
+        slip = len(sizes) > 3 and (sizes > 0.05).sum() == 1 and np.median(sizes) < 0.03
+        if unit == STRAIN and given in ("", "-") and (sizes > _LARGEST_STRAIN).any() and not slip:
             raise InputError(
                 f"{self.source}: the column {name!r} reaches {np.nanmax(np.abs(values)):g}, which "
                 "is large for a strain. Put its unit in the header: (%) or (mm/mm)."

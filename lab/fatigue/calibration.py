@@ -96,8 +96,8 @@ def calibrate(tests: Sequence[LifeTest], known: Constants) -> Calibration:
     """
     found = Calibration({key: known[key] for key in GIVEN_KEYS if known.get(key) is not None})
     check_constants(found.constants)
-    if any(test.control == "strain" for test in tests):
-        materials.constants(known, ("youngs_modulus",), "Calibration from strains")
+    if any(test.control == "strain" for test in tests) and not known.get("youngs_modulus"):
+        raise InputError("Calibration from strains needs `youngs_modulus`.")
     by_axis = [[test for test in tests if test.axis == axis] for axis in (0, 1)]
     failures = [sum(not test.runout for test in own) for own in by_axis]
     if max(failures) < 2:
@@ -108,9 +108,16 @@ def calibrate(tests: Sequence[LifeTest], known: Constants) -> Calibration:
     if "poisson" not in found.constants:
         found.put(["poisson"], [0.3], "a usual value")
     _assume_sensitivities(found)
+    data = [_reversed(found, axis, own) for axis, own in enumerate(by_axis)]
+    # One axis must show a curve by itself. The other may lean on it.
+    lacks = [_lack_of_trend(name, own) for name, own in zip(_NAMES, data, strict=True)]
+    if all(lacks):
+        raise InputError(lacks[failures[1] > failures[0]])
     other = None
-    for axis in (0, 1) if failures[0] >= 2 else (1, 0):
-        other = _fit_axis(found, axis, by_axis[axis], other)
+    for axis in (1, 0) if lacks[0] else (0, 1):
+        if lacks[axis] and failures[axis] > 1:
+            found.warnings.append(f"{lacks[axis]} That curve leans on the other axis's.")
+        other = _fit_axis(found, axis, data[axis], other)
     _order_limits(found)
     for axis, own in enumerate(by_axis):
         _fit_sensitivity(found, axis, own)
@@ -190,14 +197,13 @@ def _moduli(found: Calibration) -> tuple[float, float]:
 
 
 def _fit_axis(
-    found: Calibration, axis: int, tests: list[LifeTest], other: StrainLife | None
+    found: Calibration, axis: int, data: _Amplitudes, other: StrainLife | None
 ) -> StrainLife:
     keys, name, modulus = AXIS_KEYS[axis], _NAMES[axis], _moduli(found)[axis]
-    data = _reversed(found, axis, tests)
     if "youngs_modulus" not in found.constants:
         data.strain[:] = math.nan
     stressed, failed = ~np.isnan(data.stress), ~data.runout
-    woehler = _woehler(found, name, data, first=other is None)
+    woehler = _woehler(found, name, data)
     line = woehler.line if woehler else None
     curve, odd = fit_held_curve(
         *(data.stress, data.strain, data.cycles, data.runout),
@@ -206,8 +212,6 @@ def _fit_axis(
         elastic_line=(float(line.stress(0.5)), line.exponent) if line else None,
     )
     strained = failed & ~np.isnan(data.strain)
-    if other is None and not line:
-        _require_trend(name, data, strained)
     _check_strains(name, data, strained, modulus, found.constants)
     found.warnings += [
         f"{test.name or 'One test'} lies over a factor of 5 in life from the {name} curve. "
@@ -241,7 +245,7 @@ def _fit_axis(
     return curve
 
 
-def _woehler(found: Calibration, name: str, data: _Amplitudes, *, first: bool) -> WoehlerFit | None:
+def _woehler(found: Calibration, name: str, data: _Amplitudes) -> WoehlerFit | None:
     """The S-N curve, if the stresses give a believable one."""
     at = ~np.isnan(data.stress)
     try:
@@ -257,19 +261,20 @@ def _woehler(found: Calibration, name: str, data: _Amplitudes, *, first: bool) -
     return fit
 
 
-def _require_trend(name: str, data: _Amplitudes, strained: Any) -> None:
+def _lack_of_trend(name: str, data: _Amplitudes) -> str:
     """A curve held only by what is usual would hide tests that make no sense."""
-    at = strained if strained.sum() >= 2 else ~data.runout & ~np.isnan(data.stress)
-    load = np.log10((data.strain if strained.sum() >= 2 else data.stress)[at])
-    life = np.log10(data.cycles[at])
+    sizes = max((data.strain, data.stress), key=lambda own: np.isfinite(own[~data.runout]).sum())
+    at = ~data.runout & np.isfinite(sizes)
+    load, life = np.log10(sizes[at]), np.log10(data.cycles[at])
     if len(load) < 2 or np.ptp(load) < 0.01:
-        raise InputError(f"The {name} curve needs failures at two amplitudes or more.")
+        return f"The {name} tests lack failures at two amplitudes or more."
     gaps = np.subtract.outer(load, load) * np.subtract.outer(life, life)
-    if (gaps < 0).sum() <= 2 * (gaps > 0).sum():
-        raise InputError(
-            f"In the {name} tests life does not fall as the amplitude rises, so no curve fits. "
-            "Check the columns, and that the tests are of one material."
+    if (gaps < 0).sum() <= 1.5 * (gaps > 0).sum():
+        return (
+            f"In the {name} tests life does not fall as the amplitude rises. Check the columns, "
+            "and that the tests are of one material."
         )
+    return ""
 
 
 def _check_strains(

@@ -57,12 +57,12 @@ class Material(Section):
     cyclic_exponent: Annotated[Number, Field(ge=0.001, lt=1)] | None = None
     fatigue_strength_coefficient: Strength | None = None
     fatigue_strength_exponent: _Falling | None = None
-    fatigue_ductility_coefficient: Annotated[Number, Field(gt=0, le=100)] | None = None
+    fatigue_ductility_coefficient: Annotated[Number, Field(gt=0, le=1e4)] | None = None
     fatigue_ductility_exponent: _Falling | None = None
     torsion_strength_coefficient: Strength | None = None
     torsion_strength_exponent: _Falling | None = None
     nonproportional_hardening: Annotated[Number, Field(ge=0, le=2)] | None = None
-    torsion_ductility_coefficient: Annotated[Number, Field(gt=0, le=100)] | None = None
+    torsion_ductility_coefficient: Annotated[Number, Field(gt=0, le=1e4)] | None = None
     torsion_ductility_exponent: _Falling | None = None
     torsion_cyclic_coefficient: Strength | None = None
     torsion_cyclic_exponent: Annotated[Number, Field(ge=0.001, lt=1)] | None = None

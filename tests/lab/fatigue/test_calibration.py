@@ -282,3 +282,12 @@ def test_the_simulator_wears_by_each_axis_of_a_material(axis, mean):
     path[:, axis] = level * (mean + (-1.0) ** np.arange(201))
     specimen.follow(0, 0, path, 201, 0.001)
     assert specimen.damage == approx(100 / 1e4, rel=0.05)
+
+
+def test_an_axis_with_odd_tests_leans_on_the_other():
+    tests = [strained(n, 0, gamma(n)) for n in LIVES]
+    tests += [strained(7000, eps(8000), 0), strained(9000, 1.05 * eps(8000), 0)]
+    found = fatigue.calibrate(tests, KNOWN)
+    life = fatigue.EllipseMethod(found.constants).life(SinePath(eps(1000)), "strain")
+    assert 500 < life.cycles < 2000
+    assert "leans on the other" in found.warnings[0]
