@@ -18,14 +18,6 @@ def strain_label(quantity: str) -> str:
     return fringe.QUANTITIES[quantity].label
 
 
-def strain_noise(maps: fringe.Maps, quantity: str) -> float:
-    """A pixel's typical stated uncertainty in this strain; NaN if the maps state none."""
-    own = ("exx", "eyy", "gxy")
-    stated = (maps.field(f"{n}_uncertainty") for n in ([quantity] if quantity in own else own))
-    known = (values[::3, ::3][np.isfinite(values[::3, ::3])] for values in stated)
-    return max((float(np.median(values)) for values in known if values.size), default=math.nan)
-
-
 def picture(
     title: str,
     maps: fringe.Maps,

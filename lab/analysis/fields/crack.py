@@ -50,6 +50,7 @@ _FIGURES = {
     "tip_y_mm": ("Tip, y", "mm"),
     "tip_uncertainty_mm": ("Uncertainty of the tip", "mm"),
     "angle_deg": ("Direction of growth", "deg"),
+    "angle_uncertainty_deg": ("Uncertainty of the direction", "deg"),
     "residual_mm": ("Residual, rms", "mm"),
     "pixels": ("Pixels in the fit", ""),
     "outliers": ("Outliers among them", ""),

@@ -24,7 +24,6 @@ _CURVE = (
     Option("k", "", unit="MPa", above=1, title="K'", remedy=_ORDER),
     Option("n", "", below=1, title="n'", remedy=_ORDER),
 )
-_DOUBTFUL = 0.2  # of the largest stress
 _PEAKS = {"syy": "Largest σyy", "sxx": "Largest σxx", "mises": "Largest Mises stress"}
 
 
@@ -71,14 +70,9 @@ def _shown(maps: fringe.Maps, stress: StressMaps) -> Result:
     for name, label in _PEAKS.items():
         result.add(f"largest_{name}_mpa", label, peaks[name], "MPa")
     row, column = np.unravel_index(np.nanargmax(stress.mises), stress.mises.shape)
-    doubt = getattr(stress, "stress_uncertainty", np.full_like(stress.mises, np.nan))
+    doubt = stress.stress_uncertainty
     at_peak = float(doubt[row, column])
     result.add("stress_uncertainty_mpa", "Uncertainty of the stress there", at_peak, "MPa")
-    if at_peak > _DOUBTFUL * peaks["mises"]:
-        result.warnings.append(
-            f"The largest stress is uncertain by {at_peak:.2g} MPa: the load is too small for "
-            "the noise of these maps."
-        )
     result.add("peak_x_mm", "Largest Mises stress at x", float(maps.x[column]), "mm")
     result.add("peak_y_mm", "Largest Mises stress at y", float(maps.y[row]), "mm")
     result.add("largest_plastic_strain", "Largest plastic strain", peaks["plastic_strain"], "mm/mm")

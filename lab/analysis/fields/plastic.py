@@ -21,13 +21,12 @@ from lab.analysis.fields._captures import (
     constants_of,
     open_source,
 )
-from lab.analysis.fields._pictures import picture, strain_label, strain_noise
+from lab.analysis.fields._pictures import picture, strain_label
 from lab.analysis.fields.crack import K_UNIT, add_zone_sizes
 from lab.analysis.options import MaterialChoice, Progress
 from lab.session import CaptureRecord
 
 _UNLOADED = 0.02  # of the cycle's largest load
-_CLEAR_OF_NOISE = 3.0
 _LOADS = ("force", "torque")
 Weights = list[tuple[CaptureRecord, float]]
 
@@ -78,9 +77,8 @@ def _left(
     return usable[0][0], np.sum([maps.field(quantity) * weight for maps, weight in usable], axis=0)
 
 
-def _shown(maps: fringe.Maps, strain: Array, zone: PlasticZone, title: str, clear: float) -> Result:
-    """`clear` is the threshold over a pixel's uncertainty."""
-    result = Result("Plastic zone")
+def _shown(maps: fringe.Maps, strain: Array, zone: PlasticZone, title: str) -> Result:
+    result = Result("Plastic zone", warnings=list(zone.warnings))
     result.add("area_mm2", "Area of the plastic zone, F", zone.area, "mm²")
     result.add("diameter_mm", "Diameter of a circle of that area", zone.diameter, "mm")
     lines = contourpy.contour_generator(maps.x, maps.y, zone.mask.astype(float)).lines(0.5)
@@ -88,11 +86,6 @@ def _shown(maps: fringe.Maps, strain: Array, zone: PlasticZone, title: str, clea
     x, y = np.vstack([gap, *(np.vstack([np.asarray(line), gap]) for line in lines)]).T
     marks = [Curve("plastic zone", x, y, "line", 3)] if lines else []
     result.pictures.append(picture(title, maps, strain, marks=marks))
-    if clear < _CLEAR_OF_NOISE:
-        result.warnings.append(
-            f"The threshold is only {clear:.2g} times a pixel's uncertainty, so noise counts as "
-            "plastic strain. Raise `threshold`, or widen the strain window."
-        )
     if zone.reaches_edge:
         result.warnings.append("The zone reaches the field's edge, so it may be larger than this.")
     return result
@@ -130,8 +123,7 @@ def life_zones(
             if left and zone:
                 areas[half], diameter = zone.area, zone.diameter
                 title = f"{strain_label(quantity)} left after {half}, cycle {cycle[0].cycle}"
-                noise = strain_noise(left[0], quantity) * math.hypot(*(w for _, w in weights))
-                result = _shown(*left, zone, title, threshold / (noise or math.nan))
+                result = _shown(*left, zone, title)
         if not areas:
             continue
         after_tension, after_compression = (
@@ -223,11 +215,12 @@ def plastic_zone_results(
         if isinstance(found, SingleMap):
             strain = found.maps.field(quantity)
             zone = plastic_zone(found.maps, strain, threshold=threshold)
-            clear = threshold / (strain_noise(found.maps, quantity) or math.nan)
-            result = found.finish(_shown(found.maps, strain, zone, f"{label} left", clear))
+            result = found.finish(_shown(found.maps, strain, zone, f"{label} left"))
         else:
             result = life_zones(found, found.cycles(), quantity, threshold, constants)
         if k1 is not None and not any(figure.key == "irwin_mm" for figure in result.figures):
             add_zone_sizes(result, k1, {"poisson": 0.3} | constants)
-        result.notes.append(f"The zone is where more than {threshold:g} of strain is left.")
+        result.notes.append(
+            f"The zone is where more than {threshold:g} of strain is left, clear of the noise."
+        )
         return result

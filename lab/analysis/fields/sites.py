@@ -1,6 +1,5 @@
 """A cycle's amplitude, mean and gradient maps, and where a crack is likely to start."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Annotated
@@ -13,16 +12,11 @@ from fringe.zones import BASE_LENGTH, amplitude_and_mean, crack_sites, gradient_
 from lab.analysis import Curve, Result, ResultTable, analysis, option
 from lab.analysis.fields import _options as shared
 from lab.analysis.fields._captures import CaptureMaps, Cycle, SingleMap, Source, open_source
-from lab.analysis.fields._pictures import MICROSTRAIN, picture, strain_label, strain_noise
+from lab.analysis.fields._pictures import MICROSTRAIN, picture, strain_label
 from lab.analysis.options import Progress
 
-_CLEAR_OF_NOISE = 6.0  # the largest of a map's many errors is about 4 of them
 
-
-def _ranked(
-    maps: fringe.Maps, strain_range: Array, title: str, base: float, count: int, noise: float
-) -> Result:
-    """`noise` is a pixel's uncertainty in the range."""
+def _ranked(maps: fringe.Maps, strain_range: Array, title: str, base: float, count: int) -> Result:
     sites = crack_sites(maps, strain_range, base=base, count=count)
     gradient = gradient_map(maps, np.abs(strain_range), base=base)
     result = Result("Strain range, gradient and likely crack sites")
@@ -43,9 +37,9 @@ def _ranked(
     unit = f"{MICROSTRAIN} per mm"
     result.pictures.append(picture("Gradient of the range", maps, gradient, unit, signed=False))
     result.notes.append("A site's score is its strain range times its gradient, over the first's.")
-    if sites and sites[0].gradient * base < _CLEAR_OF_NOISE * math.sqrt(2) * noise:
-        result.warnings.append("No site stands out from the noise, so their order means nothing.")
-    elif sites and sites[0].gradient * base < 0.1 * sites[0].strain_range:
+    if not sites:
+        result.warnings.append("No site stands out from the noise.")
+    elif sites[0].gradient * base < 0.1 * sites[0].strain_range:
         result.notes.append("The strain range is nearly even, so no site stands out.")
     return result
 
@@ -69,8 +63,7 @@ def cycle_sites(
 
     amplitude, mean = amplitude_and_mean(strains())
     maps, label, number = latest[0], strain_label(quantity), cycle[0].cycle
-    noise = strain_noise(maps, quantity) * math.sqrt(min(len(cycle), 2))
-    result = _ranked(maps, 2 * amplitude, f"{label}: range, cycle {number}", base, count, noise)
+    result = _ranked(maps, 2 * amplitude, f"{label}: range, cycle {number}", base, count)
     result.pictures += [
         picture(f"{label}: amplitude, cycle {number}", maps, amplitude, signed=False),
         picture(f"{label}: mean, cycle {number}", maps, mean),
@@ -116,8 +109,7 @@ def site_results(
         source, progress=progress, window=window, mask=mask, cycle=cycle, **table
     ) as found:
         if isinstance(found, SingleMap):
-            maps, noise = found.maps, strain_noise(found.maps, quantity)
-            return found.finish(_ranked(maps, maps.field(quantity), label, base, count, noise))
+            return found.finish(_ranked(found.maps, found.maps.field(quantity), label, base, count))
         chosen = last_full(found.cycles(cycle, cycle))
         found.expect(len(chosen))
         return cycle_sites(found, chosen, quantity, base=base, count=count)

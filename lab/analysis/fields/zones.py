@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 
 import fringe
-from fringe.maps import Array
+from fringe.maps import Array, usual_uncertainty
 from fringe.zones import Line, Zone
 from lab.analysis import Column, Curve, Plot, Result, ResultTable, analysis, option
 from lab.analysis.fields import _options as shared
@@ -27,7 +27,6 @@ from lab.analysis.fields._pictures import (
     picture,
     shape_marks,
     strain_label,
-    strain_noise,
 )
 from lab.analysis.options import MaterialChoice, Modulus, Progress
 from lab.analysis.regions import RegionChoice, shapes_of
@@ -82,10 +81,8 @@ class _Gauges:
         """Of what `read` gives. A name's zones, like a line's pixels, may share their errors."""
         stated = defaultdict(list)
         for zone in self.zones:
-            stated[zone.name].append(
-                asdict(zone.statistics(maps, quantity)).get("uncertainty", math.nan)
-            )
-        lines = [strain_noise(maps, quantity)] * len(self.lines)
+            stated[zone.name].append(zone.statistics(maps, quantity).uncertainty)
+        lines = [usual_uncertainty(maps, quantity)] * len(self.lines)
         return np.array([*(np.fmin.reduce(each) for each in stated.values()), *lines])
 
 

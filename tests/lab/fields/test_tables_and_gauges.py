@@ -114,6 +114,9 @@ def test_a_gauge_follows_a_session(tmp_path):
     path = record(tmp_path / "s.h5", states)
     result = fields.gauge_results(path, start=(2, 0.5), end=(2, 2.5))
     assert result["readings"]["strain"] == pytest.approx([5e-4, -1e-3], rel=0.01)
+    zones = fields.zone_results(path)["loops"]
+    assert 0 < zones["strain_uncertainty"][0] < 2e-5
+    assert 0 < fields.hybrid_results(path, elements=100)["stress_uncertainty_mpa"] < 5
     assert result["capture"] == 2 and result.simulated
     assert fields.displacement_results(path, capture=1, zero=(2, 0.5))["least_v_mm"] < 0
 
@@ -123,7 +126,8 @@ def test_noise_makes_no_site_and_no_plastic_zone():
     noise = np.random.default_rng(0).normal(0, 1e-4, Z.shape)
     given = {"eyy": noise, "eyy_uncertainty": np.full(Z.shape, 1e-4)}
     maps = fringe.Maps(x, y, np.ones(Z.shape, bool), given)
-    assert "noise counts as plastic" in " ".join(fields.plastic_zone_results(maps).warnings)
+    zone = fields.plastic_zone_results(maps)
+    assert "within the maps' uncertainty" in " ".join(zone.warnings) and zone["area_mm2"] < 0.05
     assert "No site stands out" in " ".join(fields.site_results(maps).warnings)
 
 
