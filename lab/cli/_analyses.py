@@ -1,6 +1,7 @@
 """The command of an analysis, made from its declaration only when it is called for."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from inspect import Parameter, Signature
 from pathlib import Path
@@ -15,7 +16,8 @@ from lab.analysis.catalogue import Entry
 from lab.analysis.options import Numbers, Switch
 from lab.cli._results import check_outputs, deliver
 from lab.cli._terminal import JsonFlag, progress_bar
-from lab.errors import reworded
+from lab.errors import InputError, reworded
+from lab.files.output import check_target
 
 _TABLE = Annotated[Path | None, typer.Option(help="Write a table of the result: CSV or .xlsx.")]
 _WHICH = Annotated[
@@ -69,11 +71,12 @@ def _flag(option: Option) -> Any:
 
 
 def _beside(written: Path, source: Path, name: str) -> Path:
-    """The source's own picture has its name, and is left alone."""
+    """The source's own picture is left alone, as is any other file that has the name."""
     picture = written.with_suffix(".png")
-    if picture.resolve() in (source.with_suffix(".png").resolve(), written.resolve()):
-        return written.with_name(f"{written.stem}-{name}.png")
-    return picture
+    if picture.resolve() not in (source.with_suffix(".png").resolve(), written.resolve()):
+        with suppress(InputError):
+            return check_target(picture)
+    return written.with_name(f"{written.stem}-{name}.png")
 
 
 def _command(analysis: Analysis, words: str) -> Callable[..., None]:
