@@ -21,9 +21,10 @@ def peaks(force=1.0, travel=1.0, shift=0.0, **others):
 
 
 class Judged:
-    def __init__(self, mode="strain", **rules):
+    def __init__(self, mode="strain", axis="axial", **rules):
+        self.moving = {axis: mode}
         rules = StopRules(**{"settling_cycles": 4, **rules})
-        self.machine, self.mode, self.precedents = Scripted(rules), mode, Precedents()
+        self.machine, self.precedents = Scripted(rules), Precedents()
         self.context = SimpleNamespace(rules=rules, guard=self.machine.guard, progress=Progress())
 
     def block(self, cycles, key="a", *, varying=None, from_anywhere=False):
@@ -32,7 +33,7 @@ class Judged:
         progress.next_block()
         rules = FailureRules(
             self.context,
-            {"axial": self.mode},
+            self.moving,
             key=key,
             varying=varying,
             from_anywhere=from_anywhere,
@@ -156,7 +157,12 @@ def test_a_collapse_of_load_is_a_fracture_unless_the_other_axis_carries():
         side = test.machine.guard.fracture.axes["axial"]
         side.carried, side.reach = 10_000.0, 0.2
         assert test.block([peaks(0.05, 0.2, torque=torque)] * 3) is None
-        assert test.block([peaks(0.05, torque=torque)] * 3) == verdict
+        lost, sound = peaks(0.05, torque=torque), peaks(0.2, torque=torque)
+        assert test.block([lost, peaks(0.05, 0.2, torque=torque), lost, sound, lost, sound]) is None
+        assert test.block([{"force": (0, 0), "torque": torque}] * 3) is None
+        assert test.block([peaks(torque=torque) | {"force": (5000, 5100)}] * 3) is None
+        assert test.block([lost] * 3) == verdict
+        assert not verdict or "range of force fell by over 90 %" in test.reason
 
 
 def test_a_least_load_rule_that_sleeps_is_not_met_by_peaks():
@@ -191,3 +197,67 @@ def test_each_measure_of_a_cycle(kind, figure):
         return measure(Condition(channel="force", measure=kind, above=above), {"force": (1, 7)})
 
     assert (found(figure), found(figure + 0.1)) == (figure, None)
+
+
+@pytest.mark.parametrize("rule", ["load_drop", "peak_drop"])
+def test_in_strain_control_the_strain_says_whether_the_servo_moves_less(rule):
+    test, weak = Judged(**{rule: 0.2}), peaks(0.6, 0.6)
+    assert test.block([*SOUND, weak, weak]) is None
+    assert test.block([peaks(0.79, 0.985) | {"position": weak["position"]}] * 2) == (2, rule)
+
+
+def test_torsion_is_judged_though_the_axial_axis_stands_still():
+    def twisted(torque):
+        return {"force": (0, 0), "torque": (-torque, torque), "rotation": (-1, 1)}
+
+    cycles = [twisted(0.4)] * 4 + [twisted(0.3)] * 2
+    assert Judged("position", "torsion", load_drop=0.2).block(cycles) == (6, "load_drop")
+    assert Judged("position", "torsion", peak_drop=0.2).block(cycles) is None
+    assert Judged("position", "torsion", stiffness_drop=0.2).block(cycles) == (6, "stiffness_drop")
+
+
+def test_stiffness_is_judged_down_to_five_microns_of_travel():
+    cycles = [peaks(1, 0.03)] * 4 + [peaks(1, 0.04)] * 2
+    cycles = [{name: one[name] for name in ("force", "position")} for one in cycles]
+    assert Judged(stiffness_drop=0.2).block(cycles) == (6, "stiffness_drop")
+
+
+def test_a_lap_that_begins_where_another_block_ended_is_no_reference_for_the_rest():
+    test = Judged(load_drop=0.2, settling_cycles=1)
+    test.block(SOUND, "before")
+    laps = [2, 1, 1, 1, 0.7, 0.7]
+    found = [test.block([peaks(force)], from_anywhere=True) for force in laps]
+    assert found == [None] * 5 + [(1, "load_drop")]
+
+
+def test_a_long_block_settles_in_full_late_in_a_test():
+    test = Judged(load_drop=0.2)
+    test.block(SOUND * 2, "before")
+    assert test.block([peaks(force) for force in (2, 2, 1, 1, 1, 1, 1)]) is None
+
+
+def test_a_blind_rule_is_named_beside_a_sighted_one_and_after_three_slow_cycles():
+    torque = Condition(channel="torque", measure="max", above=9)
+    test = Judged(load_drop=0.2, conditions=(torque,))
+    for count in range(4):
+        assert not test.machine.alarms, count
+        test.block(slow_cycles(test.machine.clock, count + 1))
+    assert "peaks of torque" in test.machine.alarms[0][2]
+
+
+def slow_cycles(clock, count):
+    for _ in range(count):
+        clock.sleep(60)
+        yield peaks()
+
+
+def test_nothing_is_judged_while_it_settles():
+    softening = [peaks(force) for force in (3, 3, 3, 3, 3, 3, 1, 1, 1, 1)]
+    assert Judged(load_drop=0.2, settling_cycles=10).block(softening) is None
+
+
+def test_a_small_load_on_one_axis_does_not_hide_the_other():
+    test = Judged("position", load_drop=0.2)
+    test.moving["torsion"] = "position"
+    cycles = [peaks(0.002, torque=(-size, size), rotation=(-1, 1)) for size in (9, 9, 9, 9, 7, 7)]
+    assert test.block(cycles) == (6, "load_drop")

@@ -1,12 +1,15 @@
 """Limits, conditions, gaps and fracture, on scripted readings."""
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from lab.events import Gap, MachineStatus, Samples
+from lab.program import parse_program
 from lab.program.steps import Condition, StopRules
+from lab.run.fracture import AxisHistory
 from lab.run.halt import Halt, Urgency, stopped
 from tests.lab.run.scripted import Scripted
 from tests.lab.run.support import program
@@ -358,7 +361,8 @@ def test_a_broken_specimen_at_a_tight_limit_has_failed_and_a_sound_one_has_not()
     for force, cause in [(0.0, "fracture"), (9000.0, "limit")]:
         machine = bar("load")
         machine.guard.set_rules(StopRules(limits={"position": (-0.1, 0.1)}), {})
-        assert machine.halted(force=force, position=0.11).cause == cause
+        halt = machine.halted(force=force, position=0.11)
+        assert halt.cause == cause and "position" in halt.reason
 
 
 def test_empty_grips_stop_the_test_but_slack_may_be_taken_up():
@@ -367,11 +371,13 @@ def test_empty_grips_stop_the_test_but_slack_may_be_taken_up():
     machine.bears(position=2.9)
     halt = machine.halted(position=3.1)
     assert (halt.status, halt.cause, halt.urgency) == ("stopped", "control", Urgency.HOLD_POSITION)
+    assert "in the grips" in halt.reason
     machine = bar("position", load=0.0)
     machine.bears(3, position=9.0)
     machine.guard.announce("cycling")
     machine.bears(3, position=swinging(0.004, 9.0))
     halt = machine.halted(2, position=swinging(0.03, 9.0))
+    assert "in the grips" in halt.reason
     assert (halt.cause, halt.urgency) == ("control", Urgency.HOLD_POSITION)
 
 
@@ -391,3 +397,161 @@ def test_a_runaway_is_seen_in_batches():
             machine.clock.sleep(0.02)
             position = np.linspace(step, step + 1, 40)
             machine.guard.see_batch(times, {"force": np.zeros(40), "position": position})
+
+
+def history(load=10_000.0, span=(3.0, 3.2)):
+    side = AxisHistory("axial", 25_000.0)
+    assert side.beyond(9.0) == 0 and not side.has_collapsed(0.0, 1.0)
+    side.see_load(load)
+    assert not any(side.runs_free(position) for position in span)
+    return side
+
+
+@pytest.mark.parametrize(("near", "far"), [(3.69, 3.71), (2.51, 2.49)])
+def test_free_travel_needs_two_slack_readings_and_half_a_millimetre(near, far):
+    side = history()
+    side.see_load(490.0)
+    assert not side.runs_free(far)
+    side.see_load(-490.0)
+    assert side.runs_free(far) and not side.runs_free(near)
+    side.see_load(510.0)
+    assert not side.runs_free(far)
+
+
+@pytest.mark.parametrize(
+    ("load_range", "travel", "collapsed"),
+    [(490, 0.1, 1), (510, 0.1, 0), (990, 9, 1), (1010, 9, 0), (0, 0.0026, 1), (0, 0.0024, 0)],
+)
+def test_collapse_is_a_tenth_of_the_load_that_the_travel_used_to_raise(
+    load_range, travel, collapsed
+):
+    assert history().has_collapsed(load_range, travel) == collapsed
+    assert not history(span=()).has_collapsed(load_range, travel)
+
+
+def test_a_fracture_in_torsion_alone():
+    machine = bar("load", load=0.0, position=0.0)
+    machine.modes["torsion"] = "position"
+    machine.bears(2, torque=swinging(20), rotation=swinging(1.0))
+    assert "rotation moved on with no torque" in machine.halted(1.2, torque=0.0).reason
+
+
+def test_a_flat_specimen_of_no_named_material_may_be_very_stiff():
+    flat = '[specimen]\nshape = "flat"\nwidth = "10 mm"\nthickness = "2 mm"\ngauge_length = "20 mm"'
+    machine = Scripted()
+    machine.guard.fracture.expect(parse_program(f'{flat}\n[[blocks]]\nhold = "1 s"'))
+    axial, torsion = machine.guard.fracture.axes.values()
+    assert axial.stiffest == 400e3 and torsion.stiffest > 0
+
+
+@pytest.mark.parametrize(("unloaded_for", "waits"), [(0.0, 0.6), (0.3, 0.3), (3.0, 0.15)])
+def test_settling_waits_no_longer_than_a_verdict_needs(unloaded_for, waits):
+    machine = bar("load")
+    machine.bears(unloaded_for, force=0.0)
+    began = machine.guard.now()
+    machine.guard.fracture.settle()
+    assert machine.guard.now() - began == pytest.approx(waits, abs=0.08)
+
+
+def test_settling_ends_when_the_load_is_seen_again():
+    machine = bar("load")
+    began = machine.guard.now()
+    machine.guard.fracture.settle()
+    assert machine.guard.now() - began < 0.25
+
+
+def test_a_brief_passage_through_no_load_is_no_fracture_and_a_long_one_is_soon_found():
+    machine = bar("position")
+    machine.bears(0.5, force=0.0)
+    machine.bears(1, force=swinging(9000), position=swinging(0.05))
+    machine.bears(0.5, force=0.0)
+    machine.bears(1, force=swinging(9000))
+    machine = bar("position")
+    machine.bears(2, force=0.0, position=0.0)
+    assert machine.halted(0.6, position=swinging(0.05)).cause == "fracture"
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "broken"),
+    [
+        ({}, {"position": 0.05 - 0.4 * 9000 / 414e3}, True),
+        ({}, {"position": 0.05 - 0.7 * 9000 / 414e3}, False),
+        ({"force": 1500.0}, {"force": 140.0}, True),
+        ({"force": 1500.0}, {"force": 160.0}, False),
+        ({"force": lambda time: 6000 + 3000 * (-1) ** round(time / 0.07)}, {}, False),
+        (
+            {"position": lambda time: 0.05 + 0.02 * (-1) ** round(time / 0.07)},
+            {"position": 0.05},
+            False,
+        ),
+    ],
+)
+def test_only_a_steady_load_that_goes_wholly_and_with_no_motion_has_vanished(before, after, broken):
+    machine = bar("position")
+    machine.bears(1, **before)
+    (machine.halted if broken else machine.bears)(3, **{"force": 0.0, **after})
+
+
+def test_a_spring_back_within_the_noise_of_position_proves_nothing():
+    for noise, check in [(0.007, Scripted.halted), (0.0075, Scripted.bears)]:
+        machine = bar("position")
+        machine.guard.traces["position"].noise = noise
+        check(machine, 3, force=0.0)
+
+
+def test_one_stray_reading_or_mere_noise_of_position_is_no_travel():
+    machine = bar("load")
+    machine.bears(2, force=0.0)
+    machine.bears(0.065, position=0.2)
+    machine.bears(3, position=0.05)
+    machine.guard.traces["position"].noise = 0.002
+    machine.bears(3, position=swinging(0.0035, 0.05))
+    assert machine.halted(2, position=swinging(0.006, 0.05)).cause == "fracture"
+
+
+@pytest.mark.parametrize(
+    ("stiffest", "force"), [(40e3, 0.0), (math.inf, 0.0), (414e3, swinging(20))]
+)
+def test_a_soft_or_lightly_loaded_specimen_is_not_taken_for_empty_grips(stiffest, force):
+    machine = bar("position", load=0.0, position=0.0)
+    machine.guard.fracture.axes["axial"].stiffest = stiffest
+    machine.guard.announce("cycling")
+    machine.bears(3, position=swinging(0.03), force=force)
+
+
+def test_a_first_move_is_not_taken_for_empty_grips_before_its_load_is_read():
+    machine = bar("position", load=0.0, position=0.0)
+    machine.guard.announce("cycling")
+    machine.bears(2)
+    machine.bears(0.4, position=0.05)
+    machine.bears(2, force=9000.0)
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_the_noise_of_dense_readings_is_no_travel(broken):
+    machine, random = bar("load"), np.random.default_rng(0)
+    machine.dense, machine.values["force"] = True, 0.0
+    with pytest.raises(Halt, match="broke") if broken else nullcontext():
+        for _ in range(100):
+            times = machine.guard.now() + np.arange(1, 51) / 2000
+            machine.clock.sleep(0.025)
+            position = random.normal(0.03, 0.001, 50) + 0.02 * broken * np.sin(9 * times)
+            machine.guard.see_batch(times, {"force": np.zeros(50), "position": position})
+
+
+@pytest.mark.parametrize("loads", [[9000], [5000, 9000, 13_000, 9000, 9000]])
+def test_a_load_seen_once_or_unsteady_has_not_vanished(loads):
+    machine = bar("position")
+    machine.bears(3, force=0.0, position=0.0)
+    for load in loads:
+        machine.bears(0.069, force=float(load))
+    machine.bears(3, force=0.0)
+
+
+def test_travel_that_no_reading_of_load_has_followed_proves_nothing():
+    machine = bar("position")
+    machine.bears(2, force=0.0, position=0.0)
+    for position in np.linspace(0, 0.05, 30):
+        machine.clock.sleep(0.01)
+        machine.guard.see("position", machine.guard.now(), position)
+    machine.bears(force=9000.0, position=0.05)
