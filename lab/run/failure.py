@@ -127,6 +127,10 @@ class FailureRules:
         settled = self._settled_level() if self._wanted() else None
         if settled is None or self._is_settling(settled, figures, cycles):
             return False, None
+        for name, bound in self._travel_seen(cycles).items():
+            unknown = name in settled and name not in figures
+            if unknown and (verdict := self._compare(name, {name: bound}, settled)):
+                return True, verdict
         judged = False
         for name, figure in figures.items():
             if name not in settled:
@@ -136,6 +140,17 @@ class FailureRules:
                 if verdict := self._compare(name, figures, settled):
                     return True, verdict
         return judged, None
+
+    def _travel_seen(self, cycles: int) -> dict[str, float]:
+        """How far out the readings went. Unknown peaks lie at least that far."""
+        last, bounds = self._context.last_cycle, {}
+        for channel in ("position", "rotation"):
+            if last and (trace := self._guard.traces.get(channel)) is not None:
+                values = trace.since(last.time - cycles * (last.time - last.start), last.time)
+                if len(values):
+                    bounds[f"peak:{channel}"] = float(values.max()) - 4 * trace.noise
+                    bounds[f"valley:{channel}"] = float(values.min()) + 4 * trace.noise
+        return bounds
 
     def _settled_level(self) -> dict[str, float] | None:
         progress, key = self._context.progress, self._key

@@ -22,7 +22,7 @@ from lab.run.loading import DenseSampler, Judge, Peaks
 from lab.run.waves import taper_share
 
 _TICK = 0.4  # s between readings of the counter
-_FIRST_REPORT = 0.7  # s of cycles, before which there are too few readings to fold
+_FIRST_REPORT = 0.55  # s of cycles, before which there are too few readings to fold
 _SLOW = 0.2  # Hz, below which the servo's lag does not matter
 _SLOW_TOGETHER = 0.1  # Hz, below which a late start of one axis does not either
 _AFTERWARDS = 0.25  # s of readings after a cycle, before it is recorded
@@ -169,11 +169,17 @@ class CyclingRun:
         group = math.ceil(0.25 * len(generators.drives) * self._step.frequency)
         targets = self._targets(0)
         next_change = first + 1 if self._tapered else math.inf
+        first_due = generators.time_of(first + math.ceil(_FIRST_REPORT * self._frequency))
+        first_due += self._wait_after + 0.005
         cut_short = self._context.cut_short
 
         guard.needed_from = generators.time_of(first)
+        led_in = min(math.floor(generators.turns()), first)
+        self._context.count_lead_in(generators.armed.lead_in_before + max(led_in, 0))
         while not (self._over or cut_short()):
             due = generators.time_of(min(next_change, generators.armed_to)) + 0.005
+            if guard.now() < first_due:  # or the record would be over a second behind
+                due = min(due, first_due)
             guard.wait(min(max(due - guard.now(), 0.01), _TICK), cut_short)
             if (turn := generators.turns()) >= next_change and turn < end:
                 next_change = math.floor(turn) + group

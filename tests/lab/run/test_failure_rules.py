@@ -26,6 +26,7 @@ class Judged:
         rules = StopRules(**{"settling_cycles": 4, **rules})
         self.machine, self.precedents = Scripted(rules), Precedents()
         self.context = SimpleNamespace(rules=rules, guard=self.machine.guard, progress=Progress())
+        self.context.last_cycle = None
 
     def block(self, cycles, key="a", *, varying=None, from_anywhere=False):
         """The number within the block of the cycle with a verdict, and that; or None."""
@@ -84,6 +85,21 @@ def test_a_rule_is_met_just_past_its_level_twice_running(rule, short, past, caus
     test = Judged(**rule)
     cycles = [*SOUND, short, short, past, short, past, {}, past]
     assert test.block(cycles) == (11, cause) and words in test.reason
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_growth_is_seen_in_the_readings_where_the_peaks_are_unknown(side):
+    test = Judged(position_growth=0.05)
+    trace = test.machine.guard.traces["position"]
+    trace.noise = 0.001
+
+    def unknown():
+        for time, reach in enumerate([0.153, 0.153, 0.155, 0.155]):
+            trace.add(time + 0.5, side * reach)
+            test.context.last_cycle = SimpleNamespace(start=time, time=time + 1)
+            yield {}
+
+    assert test.block(SOUND) is None and test.block(unknown()) == (4, "displacement_growth")
 
 
 def test_rotation_has_its_own_growth():

@@ -67,7 +67,7 @@ def test_cycles_run_meanwhile_have_no_peaks(tmp_path, monkeypatch):
     Run.resume(out, opened).execute()
     assert_whole(out, opened, [200])
     with Session(out) as session:
-        assert 50 <= np.isnan(session.cycles()["force_max"]).sum() <= 60
+        assert 50 <= np.isnan(session.cycles(10)["force_max"]).sum() <= 60
         assert "nothing recording" in session.alarms[0].message
         assert len(session.interruptions) == 1
 
@@ -158,7 +158,8 @@ def test_a_hold_goes_on_at_its_load_for_the_time_left(tmp_path):
     Run.resume(test.run.out, "sim").execute()
     with Session(test.run.out) as session:
         times, force = session.samples("force")
-    assert np.diff(times)[np.abs(force[1:] - 3000) < 20].sum() == pytest.approx(60, abs=1.5)
+    # The second more is spent at that load while the ramps to it and from it are set up.
+    assert np.diff(times)[np.abs(force[1:] - 3000) < 20].sum() == pytest.approx(61, abs=1.5)
 
 
 @pytest.mark.parametrize("amplitude", ["5 kN", "0.04 mm"])

@@ -207,7 +207,7 @@ def test_failure_rules_end_the_test_before_fracture(tmp_path, rule, cause):
     test = simulate(tmp_path, program(STRAINED, f"{SHORT_LIFE}stop = {{ {rule} }}\n"))
     assert_ended(test, "failed", cause, "unloaded")
     assert not test.ledger["fractured"]
-    spans = [np.ptp(cycle.peaks["force"]) for cycle in test.of(Cycle)]
+    spans = [np.ptp(cycle.peaks["force"]) for cycle in test.of(Cycle) if "force" in cycle.peaks]
     assert 0.55 < spans[-1] / spans[20] < 0.85
 
 
