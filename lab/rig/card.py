@@ -22,6 +22,7 @@ Array = NDArray[np.float64]
 _CLIPPED = 0.9995 * FULL_SCALE_VOLTS
 _GLANCE = 0.03  # s of readings that make one, outside a test
 _STEER_EVERY = 2.0  # s
+_SIGHTINGS, _KNOWN_WITHIN = 12, 0.002  # reads at most, and s, for the moment of starting
 _MOST_DRIFT = 1e-3
 
 
@@ -63,14 +64,16 @@ class SampleClock:
         self.interval = self._nominal = 1 / rate
         self._index, self._time = first, start
         self._drift = 0.0
-        self._least_delay = math.inf
+        self._least_delay = self._quickest = math.inf
+        self.doubt = _KNOWN_WITHIN  # s, by which the times may be out
 
     def time_of(self, index: float) -> float:
         """The time in s of a recent or coming sample, counted from the first."""
         return self._time + (index - self._index) * self.interval
 
-    def note(self, count: int, now: float) -> None:
-        """Take note that `count` samples in all had been read by the time `now`."""
+    def note(self, count: int, now: float, took: float = 0.0) -> None:
+        """A read that `took` so many seconds had brought `count` samples in all by time `now`."""
+        self._quickest = min(self._quickest, took)
         self._least_delay = min(self._least_delay, now - self.time_of(count - 1))
         elapsed = (count - self._index) * self._nominal
         if elapsed >= _STEER_EVERY:
@@ -78,7 +81,8 @@ class SampleClock:
             error = float(np.clip(self._least_delay / elapsed, -_MOST_DRIFT, _MOST_DRIFT))
             self._drift = float(np.clip(self._drift + error / 10, -2e-4, 2e-4))
             self.interval = self._nominal * (1 + self._drift + error / 2)
-            self._least_delay = math.inf
+            self.doubt = self._quickest + abs(self._least_delay)
+            self._least_delay = self._quickest = math.inf
 
 
 class RigCard:
@@ -149,8 +153,13 @@ class RigCard:
         """Start taking readings."""
         asked = self._clock.now()
         self.driver.start()
-        self.sample_clock = SampleClock(self.rate, (asked + self._clock.now()) / 2)
-        self.count = self.first = 0
+        latest, self.count, self.first = self._clock.now(), 0, 0
+        for _ in range(_SIGHTINGS):  # a slow answer leaves the moment in doubt; a prompt read not
+            if latest - asked < _KNOWN_WITHIN:
+                break
+            self.count += self.driver.read().shape[1]
+            latest = min(latest, self._clock.now() - (self.count - 1) / self.rate)
+        self.sample_clock = SampleClock(self.rate, latest)
         self._last_volts, self._latest = None, {}
 
     def restart(self) -> None:
@@ -159,11 +168,13 @@ class RigCard:
         self.stop()
         self.start()
         started = self.sample_clock.time_of(0)
-        self.count = self.first = count + round((started - ticks.time_of(count)) / ticks.interval)
+        self.first = count + round((started - ticks.time_of(count)) / ticks.interval)
+        self.count += self.first
         self.sample_clock = SampleClock(self.rate, started, self.first)
 
     def read(self) -> tuple[Array, dict[str, Array]]:
         """The new readings, free of skew: times (n,) in s on the rig's clock, and values (n,)."""
+        asked = self._clock.now()
         volts = self._means @ self.driver.read()
         count = volts.shape[1]
         ticks = self.sample_clock
@@ -171,7 +182,8 @@ class RigCard:
         if not count:
             return times, {}
         self.count += count
-        ticks.note(self.count, self._clock.now() - self._scan)
+        now = self._clock.now()
+        ticks.note(self.count, now - self._scan, now - asked)
         self.clipped = []
         if not np.abs(volts).max() < _CLIPPED:
             inside = np.abs(volts).max(axis=1) < _CLIPPED

@@ -1,5 +1,6 @@
 """Checks the card's readings against the link's, which shows a wrong or a pulled cable."""
 
+import random
 from collections import deque
 from collections.abc import Iterable, Mapping
 from itertools import cycle
@@ -17,8 +18,9 @@ _FLOOR = {"load": 8e-4, "strain": 2e-4, "position": 1.5e-4}  # of full scale, fo
 _MOST_OFFSET = 2e-3  # of full scale: a larger difference at the start is no offset
 _AT_REST = 10  # readings over the link
 _STRIKES = 3
+_JITTER = 0.015  # s
 _ASK_EVERY = 0.4  # s
-_UNKNOWN_TIME = 0.002  # s, of the card's clock against the computer's
+_UNKNOWN_TIME = 0.001  # s, of the card's clock against the computer's
 
 
 class CableCheck:
@@ -39,6 +41,7 @@ class CableCheck:
         # Where the card commands, a wrong reading shows at once in what it follows or measures.
         self._interval = _ASK_EVERY if card.settings.output_lines else 0.0
         self._due = 0.0
+        self._random = random.Random(0)
         self._asked: list[tuple[str, float, float, float]] = []
 
     def tare(self) -> None:
@@ -67,14 +70,16 @@ class CableCheck:
         doubted, now = self._judge(), self._guard.now()
         if doubted or now >= self._due:
             self._due = now + self._interval
+            # At a steady pace, the readings could all fall on one phase of the load.
+            self._guard.clock.sleep(self._random.uniform(0.0, _JITTER))
             self._ask(doubted or next(self._turns))
 
-    def verify(self, channels: Iterable[str] | None = None, rounds: int = 1) -> None:
-        """Compare these channels now, or all of them, and follow any doubt to its end."""
-        for channel in [*(self._sources if channels is None else channels)] * rounds:
+    def verify(self, channels: Iterable[str], rounds: int) -> None:
+        """Compare each of these channels so many times now, and follow any doubt to its end."""
+        for channel in (name for name in channels for _ in range(rounds)):
             doubted: str | None = channel
             while doubted and self._ask(doubted):
-                self._guard.clock.sleep(_UNKNOWN_TIME)
+                self._guard.clock.sleep(_UNKNOWN_TIME + self._card.sample_clock.doubt + 0.001)
                 self._sampler.collect()
                 doubted = self._judge()
 
@@ -88,22 +93,26 @@ class CableCheck:
         return True
 
     def _judge(self) -> str | None:
-        """Returns a channel that has just disagreed, if one has."""
+        """Returns a channel that has lately disagreed, if one has."""
         asked, self._asked, doubted = self._asked, [], None
         for channel, reading, sent, received in asked:
             actuator, mode = self._sources[channel]
             link, trace = reading - actuator.datum[mode], self._guard.traces[channel]
-            values = trace.since(sent - _UNKNOWN_TIME, received + _UNKNOWN_TIME)
+            doubt = _UNKNOWN_TIME + self._card.sample_clock.doubt
+            values = trace.since(sent - doubt, received + doubt)
             if channel in self._card.clipped:
                 continue
-            if trace.latest_time < received or not len(values) or not self._sampler.dense:
+            if not (len(values) and self._sampler.dense):
+                continue
+            if trace.latest_time < received + doubt:
+                self._asked.append((channel, reading, sent, received))
                 continue
             card = min(max(link, float(values.min())), float(values.max()))
             differs = abs(card - link) > _SHARE * abs(link) + _FLOOR[mode] * actuator.scales[mode]
             self._strikes[channel].append(differs)
             if sum(self._strikes[channel]) >= _STRIKES:
                 self._fail(channel, card, link)
-            if differs:
+            if any(self._strikes[channel]):
                 doubted = channel
         return doubted
 

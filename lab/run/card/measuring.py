@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from drivers.daq import CardError
+from lab.channels import CHANNELS
 from lab.events import SafeState
 from lab.rig import Actuator, Rig
 from lab.run.card import peaks
@@ -42,11 +43,16 @@ class MeasuringLoader(LinkLoader):
         if self._link_is_busy:
             return
         super().check_hydraulics(actuators)
-        if actuators is None and self._tared:  # a verdict is at stake, or a safe state
-            self.verify(None, rounds=2)
+        if actuators is None and self._tared and not self._guard.holding:
+            loads = [CHANNELS[axis]["load"] for axis in self.actuators]
+            if self._guard.halts:  # a safe state rests on these readings
+                self.verify(loads, rounds=1)
+            else:  # or a verdict does
+                self.verify(loads, rounds=3)
+                self.verify([name for name in self._card.scales if name not in loads], rounds=1)
 
-    def verify(self, channels: list[str] | None, *, rounds: int) -> None:
-        """Compare these channels, or all, with the link so many times, and halt if they differ."""
+    def verify(self, channels: list[str], *, rounds: int) -> None:
+        """Compare these channels with the link so many times, and halt if they differ."""
         # A verdict that these very readings bring about need not have them checked again.
         tared, self._tared = self._tared, False
         try:
