@@ -13,6 +13,7 @@ _CLEARER = 3.0  # times, that one channel must be for another to be read from it
 _STILL = 10.0  # times the noise: a wider range is never noise alone
 _SCATTER = 2.5  # times the noise's variance, that may be left about a line
 _NARROWEST = 2  # readings to each side
+_FAINT = 150.0  # times the noise: in a smaller range, noise misleads more than a corner does
 _PARTS = 12  # of the readings, in each of which the line must hold
 _STRAIGHT = 45.0  # chi-square of those parts, with room for the doubt in the noise
 
@@ -82,8 +83,9 @@ def _extremes(values: Array, widest: int, found: Array) -> None:
                 low, high = slope * found[clearest, 0], slope * found[clearest, 1]
                 found[row, 0], found[row, 1] = level + min(low, high), level + max(low, high)
                 continue
-        found[row, 0] = -_peak(values[row], -1.0, noise, widest)
-        found[row, 1] = _peak(values[row], 1.0, noise, widest)
+        narrowest = _NARROWEST if clarity > _FAINT else max(min(3 * _NARROWEST, widest), _NARROWEST)
+        found[row, 0] = -_peak(values[row], -1.0, noise, narrowest, widest)
+        found[row, 1] = _peak(values[row], 1.0, noise, narrowest, widest)
 
 
 @njit(cache=True)
@@ -126,12 +128,12 @@ def _line(x: Array, y: Array, sloping: bool) -> tuple[float, float, float, float
 
 
 @njit(cache=True)
-def _peak(values: Array, sign: float, noise: float, widest: int) -> float:
+def _peak(values: Array, sign: float, noise: float, narrowest: int, widest: int) -> float:
     centre = _highest(values, sign)
     best = sign * values[centre]
     low, high = -math.inf, math.inf
-    reach = _NARROWEST
-    while reach <= max(widest, _NARROWEST):
+    reach = narrowest
+    while reach <= max(widest, narrowest):
         top, spread, where = _parabola_top(values, sign, centre, reach)
         margin = _AGREEMENT * noise * spread
         low, high = max(low, top - margin), min(high, top + margin)
