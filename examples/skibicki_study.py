@@ -25,7 +25,7 @@ LIFE_FACTOR = 0.004
 BLOCK_CYCLES = 200
 SPECIMENS = 3  # of each type
 # MPa. In tension the 7 mm bar would need more than the frame's 25 kN, so those bars are 6 mm.
-CALIBRATION = {"torsion": (355, 370, 385), "axial": (630, 650, 670)}
+CALIBRATION = {"torsion": (355, 370, 385), "axial": (600, 615, 630)}
 
 
 def published(number: int, seed: int) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -205,12 +206,13 @@ def _fit_axis(
     stressed, failed = ~np.isnan(data.stress), ~data.runout
     woehler = _woehler(found, name, data)
     line = woehler.line if woehler else None
-    curve, odd = fit_held_curve(
-        *(data.stress, data.strain, data.cycles, data.runout),
-        modulus=modulus,
-        expected=_expected(found, axis, other),
-        elastic_line=(float(line.stress(0.5)), line.exponent) if line else None,
-    )
+    fit = partial(fit_held_curve, modulus=modulus, expected=_expected(found, axis, other))
+    elastic = (float(line.stress(0.5)), line.exponent) if line else None
+    if not line and failed.any() and stressed[failed].all():
+        # Measured stresses fix the elastic line better than any share of the strains.
+        held, _ = fit(data.stress, np.full(len(failed), np.nan), data.cycles, data.runout)
+        elastic = held.strength_coefficient, held.strength_exponent
+    curve, odd = fit(data.stress, data.strain, data.cycles, data.runout, elastic_line=elastic)
     strained = failed & ~np.isnan(data.strain)
     _check_strains(name, data, strained, modulus, found.constants)
     found.warnings += [
@@ -227,7 +229,7 @@ def _fit_axis(
             "" if not any(test.has_mean(axis) for test in data.tests) else "from tests with a mean"
         )
     elif (stressed & failed).any():
-        why = "its slope is a usual one, as stresses are known at one level only"
+        why = "its slope is held to a usual one, as the stresses do not fix it"
     else:
         why = "the elastic share of the fitted strain, as no stresses were given"
     found.put(keys.strength, [curve.strength_coefficient, curve.strength_exponent], why)
@@ -255,7 +257,7 @@ def _woehler(found: Calibration, name: str, data: _Amplitudes) -> WoehlerFit | N
     if fit.line and (doubt := doubt_slope(fit.line.slope)):
         found.warnings.append(f"The {name} S-N line was not used as fitted. {doubt}")
         return replace(fit, line=None)
-    if fit.line and fit.line.slope_interval()[0] <= 0:
+    if fit.line and fit.line.slope_interval(level=0.8)[0] <= 0:
         found.warnings.append(f"The {name} tests are too few or scattered to fix a slope.")
         return replace(fit, line=None)
     return fit

@@ -291,3 +291,11 @@ def test_an_axis_with_odd_tests_leans_on_the_other():
     life = fatigue.EllipseMethod(found.constants).life(SinePath(eps(1000)), "strain")
     assert 500 < life.cycles < 2000
     assert "leans on the other" in found.warnings[0]
+
+
+def test_three_scattered_tests_keep_their_own_line():
+    stress, cycles = [355, 370, 385], [2395, 1605, 949]
+    tests = [LifeTest(n, SinePath(0, s)) for s, n in zip(stress, cycles, strict=True)]
+    found = fatigue.calibrate(tests, {})
+    slope = np.polyfit(np.log(stress), np.log(cycles), 1)[0]
+    assert found.constants["torsion_strength_exponent"] == approx(1 / slope)
