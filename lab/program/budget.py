@@ -155,10 +155,10 @@ def budget(program: Program, outline: Loop, frame: Frame, limit: int | None) -> 
     first, again = (dict(standings(outline, {}, again=again)) for again in (False, True))
     storage, overheads, entries = (
         program.storage_schedule,
-        Overheads(frame),
+        Overheads(frame, outline),
         step_runs(outline, limit),
     )
-    seconds, extra, kept = 0.0, overheads.of_test(outline), 0.0
+    seconds, extra, kept = 0.0, overheads.of_test(), 0.0
     captures = int(program.uses_les)  # the unloaded reference
     for (leaf, cycles), entry in zip(tally.runs, entries, strict=True):
         step, runs = entry.step, entry.runs

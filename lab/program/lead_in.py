@@ -22,7 +22,8 @@ _NOISE = {"load": 1e-4, "strain": 2e-5, "position": 1e-5}  # of full scale
 # Hz, above which a start at full amplitude would overshoot, though the gain is known.
 _STARTS_UP_TO = {"axial": 17.0, "torsion": 12.0}
 _SHAPE_PACE = {"triangle": 2.5}
-_PROBE_SHARE, _PROBE_CYCLES = 0.1, 12
+_PROBE_SHARE, _PROBE_CYCLES = 0.1, (12, 23)  # the second where the probe is faint
+_CLEAR = 1000.0  # an amplitude over its noise
 _TRUE_UP_TO = 2.0  # Hz, for a start with no lead-in
 _ELASTIC = 0.8  # of the yield strength
 _STEEL = 200_000.0  # MPa
@@ -101,7 +102,8 @@ def lead_ins(entries: Iterable[StepRuns], frame: Frame) -> Iterator[tuple[StepRu
     for entry in entries:
         step = entry.step
         if frame.card == "outputs" and isinstance(step, Cycling | History):
-            yield entry, _PROBE_CYCLES, _PROBE_SHARE
+            is_faint = isinstance(step, Cycling) and _clarity(step, frame) < _CLEAR
+            yield entry, _PROBE_CYCLES[is_faint], _PROBE_SHARE
             return
         if not (isinstance(step, Cycling) and _needs_lead_in(step, frame) and entry.starts):
             continue

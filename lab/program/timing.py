@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 from lab.channels import AXES, CHANNELS, Axis
@@ -19,7 +20,8 @@ _TEST = 2.3  # to zero the channels, and to hold position at the end
 _DWELL = 0.4  # a dwell takes up this much of the ramps beside it, and lasts no less
 _HOLD = 0.3
 _MODE = 0.3  # to change an axis's control mode
-_PROBE = (7.5, 10.2)  # to hand one axis or two to the card, probe them, and take them back
+_PROBE = (3.5, 4.5)  # of one axis that follows the card, and of two
+_HANDING_OVER = (4.2, 5.9)  # from the link to the card
 _CARD_BLOCK = 0.1
 _UNLOADED = Level("load", 0.0)
 _SHORTEST_MOVE = 0.2
@@ -84,43 +86,56 @@ def step_durations(outline: Loop) -> dict[Leaf, float | None]:
 
 @dataclass(frozen=True)
 class Overheads:
-    """The seconds that a `frame` takes beyond the programmed time."""
+    """The seconds that a `frame` takes beyond the programmed time, in the program of `outline`."""
 
     frame: Frame
+    outline: Loop
 
     @property
     def plays(self) -> bool:
         """Whether a card plays the command, so that every wave has its own speed."""
         return self.frame.card == "outputs"
 
-    def of_test(self, outline: Loop) -> float:
-        """To start, and to unload at the end."""
-        last = _after(outline, {})
-        unloading = self.move(last, dict.fromkeys(last, _UNLOADED))
-        played = set()
-        for leaf in outline.leaves() if self.plays else ():
+    @cached_property
+    def _played(self) -> set[Axis]:
+        """The axes that follow the card at some time."""
+        played: set[Axis] = set()
+        for leaf in self.outline.leaves() if self.plays else ():
             if isinstance(leaf.step, Cycling):
                 played |= {axis for axis, wave in leaf.step.waves.items() if wave.moves}
             elif isinstance(leaf.step, History):
                 played |= {*leaf.step.modes}
-        return unloading + _TEST + (_PROBE[len(played) - 1] if played else 0.0)
+        return played
+
+    def of_test(self) -> float:
+        """To start, and to unload at the end."""
+        last = _after(self.outline, {})
+        seconds = _TEST + self.move(last, dict.fromkeys(last, _UNLOADED))
+        if self._played:
+            both = len(self._played) > 1
+            seconds += _PROBE[both] + (_HANDING_OVER[both] if self.frame.has_link else 0.0)
+        return seconds
 
     def of_run(self, step: Step, cycles: int, standing: Standing) -> float:
         """For `cycles` of a step that begins at `standing`, without lead-in and captures."""
         if isinstance(step, Hold):
-            return _HOLD if step.lap else 0.0
+            return _HOLD if step.lap and self.frame.card == "none" else 0.0
         if isinstance(step, Ramp):
             return self._ramp(standing, step.levels)
         if isinstance(step, History):
             idle = {axis: _UNLOADED for axis in AXES if axis not in step.modes}
             first = {axis: Level(step.modes[axis], at[0]) for axis, at in step.points.items()}
             approach = self.move(standing, idle) + self._switching(standing, first)
-            share = cycles / step.cycles
-            return approach + (_CARD_BLOCK if self.plays else share * self._history(step))
+            if self.plays:
+                return approach + self._taking_up(standing, first)
+            return approach + cycles / step.cycles * self._history(step)
         means = standing_after(step, standing)
         approach = self.move(standing, means)
         if self.plays:
-            return approach + _CARD_BLOCK
+            moving = {axis: means[axis] for axis, wave in step.waves.items() if wave.moves}
+            start = self._levels(step, 0.0)
+            edges = 0.0 if start == means else 2 * self.move(means, start)
+            return approach + edges + self._taking_up(standing, moving)
         if step.has_corners:
             start = self._levels(step, 0.0)
             return self.move(standing, start) + cycles * self._lap(step) + self.move(start, means)
@@ -157,13 +172,22 @@ class Overheads:
         ]
         return max(*times, _SHORTEST_MOVE, least) + self._ramp(start, end) if times else least
 
+    def _taking_up(self, standing: Standing, moving: Standing) -> float:
+        """The card lets go of an axis to change its control mode. The first time is the test's."""
+        changes = standing and self.frame.has_link and self._switching(standing, moving)
+        return _HANDING_OVER[0] if changes else _CARD_BLOCK
+
     def _moved(self, start: Standing, end: Standing) -> Standing:
         return {axis: at for axis, at in end.items() if at != start.get(axis, _UNLOADED)}
 
     def _ramp(self, start: Standing, end: Standing) -> float:
         moved = self._moved(start, end)
-        if not (moved and self.frame.has_link):
+        if not moved:
             return 0.0
+        if not self.frame.has_link or (
+            moved.keys() <= self._played and not self._switching(start, end)
+        ):
+            return _CARD_BLOCK
         return _RAMP[len(moved) - 1] + self._switching(start, end)
 
     def _switching(self, start: Standing, end: Standing) -> float:

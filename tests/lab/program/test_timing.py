@@ -16,7 +16,7 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("rig", ["sim"])
+@pytest.mark.parametrize("rig", ["sim", "sim-daq"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_planned_duration_is_within_a_fifth(kind, rig, tmp_path):
     whole = program(*KINDS[kind], top="repeat = 2")
