@@ -12,8 +12,8 @@ from lab.program.program import Program
 from lab.program.steps import CaptureRule, CycleSchedule, Cycling, History, Hold
 from lab.program.timing import Overheads, programmed_time, standings
 
-_CAPTURE_POINT = 2.0  # s, with the default settling time
-_DEFAULT_SETTLE = 0.5
+_FRAME = 0.085  # s to step the piezo and take a frame
+_LES_START = 12.0  # s to make the head ready, beyond its reference
 _LINK_BYTES_A_SECOND = 90 * 16  # the link's queries, each a time and a value
 _CARD_READING_BYTES = 4.3
 _CYCLE_BYTES = 140
@@ -186,7 +186,9 @@ def budget(program: Program, outline: Loop, frame: Frame, limit: int | None) -> 
             for one, count, _ in lead_ins(entries, frame)
             if isinstance(one.step, Cycling)
         )
-    extra += captures * (_CAPTURE_POINT + program.les.settle - _DEFAULT_SETTLE)
+    if captures:
+        les = program.les
+        extra += _LES_START + captures * (les.settle + _FRAME * les.steps * len(les.paths))
     cost = Budget(
         cycles=total,
         duration_s=seconds,

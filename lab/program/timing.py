@@ -20,7 +20,8 @@ _TEST = 2.3  # to zero the channels, and to hold position at the end
 _DWELL = 0.4  # a dwell takes up this much of the ramps beside it, and lasts no less
 _HOLD = 0.3
 _MODE = 0.3  # to change an axis's control mode
-_PROBE = (3.5, 4.5)  # of one axis that follows the card, and of two
+_CARD_TEST = 0.7  # to check its cables
+_PROBE = (2.9, 3.9)  # of one axis that follows the card, and of two
 _HANDING_OVER = (4.2, 5.9)  # from the link to the card
 _CARD_BLOCK = 0.1
 _UNLOADED = Level("load", 0.0)
@@ -111,6 +112,8 @@ class Overheads:
         """To start, and to unload at the end."""
         last = _after(self.outline, {})
         seconds = _TEST + self.move(last, dict.fromkeys(last, _UNLOADED))
+        if self.frame.card != "none":
+            seconds += _CARD_TEST
         if self._played:
             both = len(self._played) > 1
             seconds += _PROBE[both] + (_HANDING_OVER[both] if self.frame.has_link else 0.0)
