@@ -13,6 +13,7 @@ from lab.program.steps import CaptureRule, CycleSchedule, Cycling, History, Hold
 from lab.program.timing import Overheads, programmed_time, standings
 
 _FRAME = 0.085  # s to step the piezo and take a frame
+_CALIBRATION_VIEWS = 5  # captures that are stored with the reference
 _LES_START = 12.0  # s to make the head ready, beyond its reference
 _LINK_BYTES_A_SECOND = 90 * 16  # the link's queries, each a time and a value
 _CARD_READING_BYTES = 4.3
@@ -123,7 +124,10 @@ def _disk_bytes(program: Program, frame: Frame, cost: Budget, kept: float) -> in
         _EMPTY_SESSION_BYTES
         + math.ceil(sampled * a_second)
         + cost.cycles * (_CYCLE_BYTES + _PEAK_BYTES * len(frame.further))
-        + cost.captures * les.steps * len(les.paths) * frame_bytes
+        + (cost.captures and cost.captures + _CALIBRATION_VIEWS)
+        * les.steps
+        * len(les.paths)
+        * frame_bytes
     )
 
 

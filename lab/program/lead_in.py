@@ -82,8 +82,8 @@ def _cycles_each(step: Cycling, frame: Frame) -> int:
     moving, both = [wave for wave in step.waves.values() if wave.moves], _two_axes(step)
     paces = [wave.frequency for wave in moving]
     seconds = _OTHER_SECONDS[both]
-    if frame.card == "inputs":  # with every reading, the shortest look is enough
-        seconds = _SINE_SECONDS[both]
+    if frame.card == "inputs":  # with every reading, only a faint wave takes longer
+        seconds = _SINE_SECONDS[both] * (2 if _clarity(step, frame) < 40 else 1)
     elif all(wave.shape == "sine" for wave in moving):
         # Fast waves and small ones take longer to measure, up to twice as long.
         longer = max((max(paces) - 7) / 9, 2 - _clarity(step, frame) / 150, 0)

@@ -24,6 +24,7 @@ _CARD_TEST = 0.7  # to check its cables
 _PROBE = (2.9, 3.9)  # of one axis that follows the card, and of two
 _HANDING_OVER = (4.2, 5.9)  # from the link to the card
 _CARD_BLOCK = 0.1
+_CARD_STOP = 1.0  # to come to rest for a capture, and to go on
 _UNLOADED = Level("load", 0.0)
 _SHORTEST_MOVE = 0.2
 _GENTLE = {"load": 0.2, "strain": 0.02, "position": 0.02}  # full scales a second
@@ -160,7 +161,7 @@ class Overheads:
             if wave.moves and not step.has_corners and (ratio != 1 or wave.phase_deg % 180):
                 count = math.ceil(_ROUND * max(ratio, 1))
                 shares.update(index / count for index in range(count))
-        seconds = 0.0
+        seconds = _CARD_STOP * len(points) if self.plays else 0.0
         for start, end in pairwise(sorted({round(share, 9) for share in shares})):
             own = (end - start) / step.frequency
             seconds += self.move(self._levels(step, start), self._levels(step, end), own) - own
