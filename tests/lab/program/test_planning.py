@@ -70,7 +70,9 @@ def test_ramps_holds_captures_and_disk():
     assert [block.duration_s for block in planned.blocks] == [3, 4, 10, 5]
     assert planned.captures == 1 + 1 + 2 * 5
     assert planned.estimated_duration_s > 22 + 12 * 0.5  # test_timing.py holds it against runs
-    assert planned.disk_bytes == pytest.approx(12 * 10 * 640 * 480, rel=0.02)
+    assert planned.disk_bytes == pytest.approx(
+        (12 + 5) * 10 * 640 * 480, rel=0.02
+    )  # 5 to calibrate
 
 
 def test_only_a_simulated_camera_takes_the_programs_frame_size():

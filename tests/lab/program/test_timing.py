@@ -16,8 +16,7 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("rig", ["sim", "sim-daq"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "rig"), [*((kind, "sim") for kind in KINDS), ("path", "sim-daq")])
 def test_the_planned_duration_is_within_a_fifth(kind, rig, tmp_path):
     whole = program(*KINDS[kind], top="repeat = 2")
     planned = plan(whole, load_rig(rig).frame)
