@@ -12,17 +12,21 @@ from fringe._cracks import cut_gaps
 from fringe._unwrap import unwrap_codes
 
 _DENSE, _DENSEST = 0.33 * FRINGE, 0.47 * FRINGE  # codes/px
+_STRIDE = 5
 _EVEN = FRINGE / 8
 
 
-def _has_dense_patch(codes: Array, lit: Array) -> bool:
-    """Along every fourth line of an image's first axis: two like, steep steps in a row."""
-    slopes = codes[1::4][: len(codes[2::4]), ::3] - codes[:-2:4, ::3]
-    steep = np.nonzero((slopes > _DENSE) | (slopes < -_DENSE))
-    row, column = 4 * steep[0], 3 * steep[1]
-    onward = codes[row + 2, column] - codes[row + 1, column]
-    even = np.abs((onward - slopes[steep]).astype(np.int32)) < _EVEN
-    return np.count_nonzero(even & lit[row, column] & lit[row + 2, column]) >= 2
+def _has_dense_patch(codes: Array, lit: Array, down: int, right: int) -> bool:
+    """At every fifth pixel each way: two like, steep steps in a row, `down` or to the `right`."""
+    rows, columns = codes.shape
+    here = codes[: rows - 2 : _STRIDE, : columns - 2 : _STRIDE]
+    slopes = codes[down : rows - 2 + down : _STRIDE, right : columns - 2 + right : _STRIDE] - here
+    steep = np.flatnonzero(np.abs(slopes).view(np.uint16) > int(_DENSE))
+    row, column = (_STRIDE * at for at in np.divmod(steep, slopes.shape[1]))
+    last = row + 2 * down, column + 2 * right
+    onward = codes[last] - codes[row + down, column + right]
+    even = np.abs((onward - slopes.take(steep)).astype(np.int32)) < _EVEN
+    return bool((even & lit[row, column] & lit[last]).any())
 
 
 def aliased_pixels(codes: Array, lit: Array) -> Array | None:
@@ -32,7 +36,7 @@ def aliased_pixels(codes: Array, lit: Array) -> Array | None:
         (np.s_[1:], np.s_[:-1], False),
         (np.s_[:, 1:], np.s_[:, :-1], True),
     ):
-        if not _has_dense_patch(*((codes.T, lit.T) if turned else (codes, lit))):
+        if not _has_dense_patch(codes, lit, int(not turned), int(turned)):
             continue
         slopes, known = codes[ahead] - codes[behind], lit[ahead] & lit[behind]
         cut_gaps(slopes, known)

@@ -297,7 +297,8 @@ class Registration:
         design = np.column_stack([column, row, np.ones(len(at))])
         plane = np.linalg.lstsq(design, moved)[0]
         beyond = np.abs(moved - design @ plane).max(axis=1)
-        if quantile(beyond, 0.99) < _UNEVEN and quantile(beyond, 0.5) < _UNEVEN_ALL_OVER * rows:
+        slight = quantile(beyond, 0.99) < _UNEVEN
+        if slight and quantile(beyond, 0.5) < _UNEVEN_ALL_OVER * rows:
             return None
         labels = label_regions(valid)[1]
         own = labels.take(at)
@@ -315,7 +316,8 @@ class Registration:
         match = reference.matcher.refine(
             self._found, reference.to_cells(Motion(self.motion.terms, uneven))
         )
-        if match.likeness <= self._likeness:
+        # The pattern must bear it out, unless it is too slight to show in the pattern.
+        if match.likeness <= self._likeness - (0.02 if slight else 0):
             return None
         self.motion = Motion(reference.to_pixels(match.motion).terms, uneven)
         return fit[:2].T - np.array([self._tilts[path] * scales[path] for path in "uv"])

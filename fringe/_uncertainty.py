@@ -39,12 +39,15 @@ def _spread(power: Array, known: Array, cells: int) -> Array:
 def _white_variance(whole: Array, valid: Array, side: int, window: float) -> Array:
     """Of one pixel's phase, in rad², from a difference that is blind to smooth fields."""
     known = cv2.erode(valid.view(np.uint8), np.ones((3, 3), np.uint8), borderValue=(0,))
-    rough = np.zeros(valid.shape, _F)
-    inner = np.diff(np.diff(whole.astype(np.int16), 2, axis=0), 2, axis=1)
-    rough[1:-1, 1:-1] = inner * known[1:-1, 1:-1]
-    rough *= rough
-    power = _on_cells(rough, side) * _F(1 / (6 * RADIAN) ** 2)
-    share = _on_cells(known * np.uint8(255), side) * _F(1 / 255)
+    # One row of each cell is enough.
+    rows = np.clip(np.arange(0, len(valid), side) + side // 2, 1, len(valid) - 2)
+    three = whole[rows + np.array([-1, 0, 1])[:, None]].astype(np.int16)
+    known = known[rows].astype(_F)
+    rough = np.zeros_like(known)
+    rough[:, 1:-1] = np.diff(np.diff(three, 2, axis=0)[0], 2, axis=1) * known[:, 1:-1]
+    starts = np.arange(0, valid.shape[1], side)
+    power = np.add.reduceat(rough * rough, starts, axis=1) * _F(1 / (6 * RADIAN) ** 2 / side)
+    share = np.add.reduceat(known, starts, axis=1) / side
     return _spread(power, share, round(max(9, window) / side))
 
 

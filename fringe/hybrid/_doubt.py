@@ -7,6 +7,7 @@ from fringe.hybrid._material import Law
 from fringe.hybrid._model import Model
 
 _TRIALS, _WAVES = 16, 30
+_AT_THE_EDGE = 1.3  # the boundary's displacement is fitted from one side only
 _BROAD = 0.3  # of a strain's uncertainty: the part that is the same all over the field
 
 
@@ -25,7 +26,9 @@ def stress_doubt(model: Model, law: Law, doubt: float, window: float, pixel: flo
     waves += random.uniform(0, 2 * np.pi, (_TRIALS, 2, _WAVES, 1))
     errors = np.cos(waves).sum(axis=2) * np.sqrt(2 / _WAVES) / number
     errors += random.normal(0, _BROAD, (_TRIALS, 2, 2)) @ places
-    strains = model.nodal_strain(model.elastic_responses(law, errors * doubt * pixel))
+    strains = model.nodal_strain(
+        model.elastic_responses(law, errors * _AT_THE_EDGE * doubt * pixel)
+    )
     stiffness = law.tangent(np.zeros((len(model.elements) * model.points_each, 4)))
     stresses = np.einsum("eij,tenj->teni", stiffness[:: model.points_each], strains)
     return np.sqrt((stresses**2).mean(axis=0).max(axis=-1))

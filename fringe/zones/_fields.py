@@ -86,6 +86,12 @@ def _name(quantity: str | Array) -> str:
     return quantity if isinstance(quantity, str) else "eyy"
 
 
+def _stated(maps: Maps, quantity: str | Array) -> Array:
+    """Each pixel's uncertainty, of this strain or of one like it."""
+    name = f"{_name(quantity)}_uncertainty"
+    return maps.field(name if name in QUANTITIES else "gxy_uncertainty")
+
+
 def _summit(size: Array, row: int, column: int, reach: int) -> tuple[int, int]:
     """The gradient is steepest on a peak's flank; the site is the peak, if there is one near."""
     top, left = max(row - reach, 0), max(column - reach, 0)
@@ -114,8 +120,7 @@ def crack_sites(
         )
     product[gradient * base < 2 * _CLEAR * usual_uncertainty(maps, _name(strain_range))] = 0
     # At an edge the strain is far less certain than elsewhere.
-    stated = f"{_name(strain_range)}_uncertainty"
-    doubt = maps.field(stated if stated in QUANTITIES else "gxy_uncertainty")
+    doubt = _stated(maps, strain_range)
     product[np.abs(size - np.nanmedian(size[::3, ::3])) < 1.5 * _CLEAR * doubt] = 0
     # A single wild pixel is no site, and nor is the flank of a higher one.
     known = np.isfinite(gradient).astype(np.uint8)
@@ -168,6 +173,8 @@ def plastic_zone(
         (np.abs(values) > threshold).astype(np.uint8)
     )
     counts = stats[:, cv2.CC_STAT_AREA] >= np.fmax(0.5 * (maps.window / maps.pixel_size) ** 2, 5)
+    sure = ~(np.abs(values) < _CLEAR * _stated(maps, quantity))
+    counts &= np.bincount(labels[sure], minlength=len(counts)) > 0.3 * stats[:, cv2.CC_STAT_AREA]
     counts[0] = False
     mask = counts[labels]
     area = float(mask.sum() * abs((maps.x[1] - maps.x[0]) * (maps.y[1] - maps.y[0])))
