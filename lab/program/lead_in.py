@@ -197,12 +197,12 @@ def lead_in_warnings(
         )
     if frame.card == "outputs":
         return
-    for step in loading:
-        if not isinstance(step, Cycling) or step.lead_in or step.has_corners:
+    for block in loading:
+        if not isinstance(block, Cycling) or block.lead_in or block.has_corners:
             continue
-        if step.frequency > _TRUE_UP_TO:
+        if block.frequency > _TRUE_UP_TO:
             yield (
-                f"{step.label}: with no lead-in, its first second or two fall short of the "
+                f"{block.label}: with no lead-in, its first second or two fall short of the "
                 "amplitude (by some 13 % at 15 Hz), and two axes start out of phase"
             )
             break
