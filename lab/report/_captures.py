@@ -165,7 +165,8 @@ def _maps(captures: CaptureMaps, records: Sequence[CaptureRecord]) -> Iterator[P
     names = dict.fromkeys(name for row in rows.values() for name in row)
     reach = {n: _reach([row[n] for row in rows.values() if n in row]) for n in names}
     yield Note(
-        f"Strain is the change from the unloaded reference, over a gauge length (window) of "
+        f"The maps show {outcome['measure']} since the unloaded reference, "
+        "over a gauge length (window) of "
         f"{outcome['window_mm']:.3g} mm. The pixel is {1000 * records[0].pixel_size:.3g} µm and "
         f"the grating {records[0].grating:g} lines/mm; y runs along the specimen. Each strain "
         f"keeps one colour scale, and grey is masked. Shown: {len(rows)} of "
