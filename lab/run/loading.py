@@ -60,11 +60,14 @@ class Loader(Protocol):
     these may be called again, if a more urgent halt overtakes the first.
     """
 
-    sampler: Sampler
     scales: dict[Axis, dict[Mode, float]]  # full scales, of the axes that are still in reach
     levels: dict[Axis, Level]  # where each axis is known to be resting
     can_hold: bool  # whether it can change to position control
     lost: bool  # whether an axis has gone out of reach
+
+    @property
+    def sampler(self) -> Sampler:
+        """Where its readings come from."""
 
     def mode(self, axis: Axis) -> Mode | None:
         """The axis's control mode, if it is known."""
