@@ -44,6 +44,7 @@ class AxisHistory:
         self.slack_readings = 0
         # Positions reached under load in this run: the grips may have moved since an earlier one.
         self.span: tuple[float, float] | None = None
+        self.borne_span = self.span  # as it was at the last reading that showed a load
         # The extremes of load and of commanded position since any axis last carried something.
         self.slack_loads = self.slack_travel = _NOTHING
 
@@ -60,7 +61,7 @@ class AxisHistory:
             self.slack_loads = _widened(self.slack_loads, load)
         else:
             self.slack_readings = 0
-            self.carried = max(self.carried, abs(load))
+            self.carried, self.borne_span = max(self.carried, abs(load)), self.span
 
     def beyond(self, position: float) -> float:
         """How far outside its loaded range the actuator is."""
@@ -122,7 +123,7 @@ class FractureDetector:
         """The position channels have been given a new zero."""
         self._zeroed_at = self._guard.now()
         for side in self.axes.values():
-            side.span, side.slack_travel = None, _NOTHING
+            side.span, side.borne_span, side.slack_travel = None, None, _NOTHING
 
     def see(self, channel: str, value: float) -> None:
         """Take one reading of any channel."""
@@ -133,6 +134,8 @@ class FractureDetector:
                 for other in self.axes.values():
                     other.slack_loads = other.slack_travel = _NOTHING
         elif side := self._travels.get(channel):
+            if self._guard.holding:
+                self._explain_tripped_limit(side, value)
             if side.runs_free(value):
                 self._confirm_free_travel(side)
             now = self._guard.now()
@@ -256,6 +259,18 @@ class FractureDetector:
             return False
         moved = abs(float(np.mean(first) - np.mean(before)))
         return spring_back > doubt and max(moved, np.ptp(before) / 2 - doubt) < 0.5 * spring_back
+
+    def _explain_tripped_limit(self, side: AxisHistory, position: float) -> None:
+        """A runaway may trip the controller's own limit before any reading has shown it."""
+        halts, span = self._guard.halts, side.borne_span
+        tripped = any(halt.cause == "fault" and "limit" in halt.reason for halt in halts)
+        if not (tripped and span and side.has_carried) or any(h.status == "failed" for h in halts):
+            return
+        slack = all(other.slack_readings >= 2 for other in self.axes.values())
+        if slack and max(position - span[1], span[0] - position) > _FREE_TRAVEL[side.axis]:
+            travel = CHANNELS[side.axis]["position"]
+            # It goes first, as the halt that is being acted on must stay the last.
+            halts.insert(0, fractured(f"{travel} ran to the controller's limit, and has no load"))
 
     def _reads_slack(self) -> bool:
         loader = self._guard.loader

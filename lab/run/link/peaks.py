@@ -75,6 +75,10 @@ class PeakEstimator:
             self.unfitted.discard(trace.channel)
             centre, size, valid_from = fit
             swings = [drive.swing(*span) if span[0] >= valid_from else None for span in spans]
+            if trace.channel != drive.channel and drive.frequency > _SURE_TIMING:
+                # A quick first cycle may yield as no later one does, and has a reading or two.
+                first = [abs(span[0] - drive.stepped) * drive.frequency < 0.6 for span in spans]
+                swings = [None if unlike else s for unlike, s in zip(first, swings, strict=True)]
             pairs = [s and _ordered(centre + size * s[0], centre + size * s[1]) for s in swings]
         else:
             self.unfitted.add(trace.channel)
@@ -174,11 +178,11 @@ def _fit(trace: Trace, drive: AxisGenerator, start: float, stop: float) -> Pair 
     if residuals @ residuals > 1.8 * len(times) or np.abs(residuals).max() > 4.5:
         return None
     # A specimen near its end changes faster than single readings show.
-    lately = slice(-max(len(times) // 5, 5), None)
-    swing = basis[lately, 1]
-    change, sureness = abs(residuals[lately] @ swing), swing @ swing
-    if change > max(_FIT_ERROR * abs(size) * sureness, 2.5 * math.sqrt(sureness)):
-        return None
+    for count, least, sigmas in ((max(len(times) // 5, 5), _FIT_ERROR, 2.5), (4, _AGREE, 3.0)):
+        swing = basis[-count:, 1]
+        change, sureness = abs(residuals[-count:] @ swing), swing @ swing
+        if change > max(least * abs(size) * sureness, sigmas * math.sqrt(sureness)):
+            return None
     if drive.wave.shape == "sine":
         size = math.copysign(math.hypot(size, late), size)
     error = math.sqrt(spread[0, 0] + spread[1, 1] + 2 * abs(spread[0, 1]))
