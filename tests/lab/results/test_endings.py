@@ -136,3 +136,18 @@ def test_blocks_in_turn_neither_soften_nor_ratchet(tmp_path):
     path = simulate(tmp_path, "[[blocks]]\n".join([twist, pull] * 2))
     found = results.session_results(path)
     assert (found["axial_response"], found["axial_ratcheting"]) == ("stable", False)
+
+
+def test_a_long_record_of_a_card_is_read_cycle_by_cycle(tmp_path, monkeypatch):
+    block = 'axial.amplitude = "420 MPa"\ntorsion = { amplitude = "240 MPa", phase = "90 deg" }'
+    program = parse_program(f'{TUBE}cycles = 40\nfrequency = "5 Hz"\n{block}')
+    run_program(program, "sim-daq", out=tmp_path / "a.h5")
+    whole = results.session_results(tmp_path / "a.h5")
+    monkeypatch.setattr("lab.analysis.tracing.MOST_READINGS", 100)
+    monkeypatch.setattr("lab.analysis.fatigue._axes._MOST_FOLDS", 3)
+    part = results.session_results(tmp_path / "a.h5")
+    assert any("of this long record" in note for note in part.notes)
+    for key in ("axial_plastic_strain_amplitude", "plastic_work", "torsion_energy"):
+        assert part[key] == approx(whole[key], rel=0.1)
+    assert results.multiaxial_results(tmp_path / "a.h5")["tau_a"] == approx(240, rel=0.02)
+    assert results.life_results(tmp_path / "a.h5")["cycles_a_pass"] == 40
