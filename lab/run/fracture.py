@@ -47,6 +47,7 @@ class AxisHistory:
         self.borne_span = self.span  # as it was at the last reading that showed a load
         # The extremes of load and of commanded position since any axis last carried something.
         self.slack_loads = self.slack_travel = _NOTHING
+        self._followed_travel = 0.0  # the part of it that a slack reading of load came after
 
     @property
     def has_carried(self) -> bool:
@@ -59,7 +60,9 @@ class AxisHistory:
         if self.is_slack(load):
             self.slack_readings += 1
             self.slack_loads = _widened(self.slack_loads, load)
+            self._followed_travel = self.slack_travel[1] - self.slack_travel[0]
         else:
+            self._followed_travel = 0.0
             self.slack_readings = 0
             self.carried, self.borne_span = max(self.carried, abs(load)), self.span
 
@@ -85,7 +88,7 @@ class AxisHistory:
 
     def crept_unloaded(self) -> bool:
         """Whether it has been driven far with no load, however slowly."""
-        moved = self.slack_travel[1] - self.slack_travel[0]
+        moved = min(self.slack_travel[1] - self.slack_travel[0], self._followed_travel)
         far = moved > max(_SLOW_TRAVEL * self.reach, 2 * _LEAST_TRAVEL[self.axis])
         return far and self.has_collapsed(self.slack_loads[1] - self.slack_loads[0], moved)
 
