@@ -34,6 +34,7 @@ def copy_examples(out: Path, names: Sequence[str] = ()) -> list[Path]:
     """Copy the named examples and the tables they read, or else the whole folder, into `out`."""
     folder, programs = _folder(), example_programs()
     files = set() if names else {path for path in folder.rglob("*") if path.is_file()}
+    files = {path for path in files if "__pycache__" not in path.parts}
     for name in names:
         if (program := programs.get(name.removesuffix(".toml"))) is None:
             raise InputError(f'There is no example "{name}"; {suggest(name, programs)}')

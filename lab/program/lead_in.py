@@ -103,7 +103,8 @@ def lead_ins(entries: Iterable[StepRuns], frame: Frame) -> Iterator[tuple[StepRu
     measured = set()
     for entry in entries:
         step = entry.step
-        if frame.card == "outputs" and isinstance(step, Cycling | History):
+        is_played = isinstance(step, Cycling | History) or not frame.has_link
+        if frame.card == "outputs" and is_played:
             is_faint = isinstance(step, Cycling) and _clarity(step, frame) < _CLEAR
             yield entry, _PROBE_CYCLES[is_faint], _PROBE_SHARE
             return

@@ -107,6 +107,8 @@ class Overheads:
                 played |= {axis for axis, wave in leaf.step.waves.items() if wave.moves}
             elif isinstance(leaf.step, History):
                 played |= {*leaf.step.modes}
+            elif isinstance(leaf.step, Ramp) and not self.frame.has_link:
+                played |= {*leaf.step.levels}
         return played
 
     def of_test(self) -> float:
