@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from lab.channels import AXES, CHANNELS, Axis
+from lab.program.capacity import spans
 from lab.program.frame import Frame
 from lab.program.outline import Leaf, Loop
 from lab.program.steps import Cycling, History, Hold, Level, Ramp, Step
@@ -111,6 +112,30 @@ class Overheads:
                 played |= {*leaf.step.levels}
         return played
 
+    def _beyond_card(self, step: Ramp) -> bool:
+        """Whether a ramp goes further than any wave, so that the link takes the axis back."""
+        reaches = self._reaches
+        far = (abs(at[0]) > 1.001 * reaches.get(name, math.inf) for name, at in spans(step).items())
+        return self.plays and self.frame.has_link and any(far)
+
+    @cached_property
+    def _reaches(self) -> dict[str, float]:
+        reaches: dict[str, float] = {}
+        for leaf in self.outline.leaves():
+            for channel, ends in () if isinstance(leaf.step, Ramp) else spans(leaf.step).items():
+                reaches[channel] = max(reaches.get(channel, 0.0), *map(abs, ends))
+        return reaches
+
+    def _handed_back(self) -> int:
+        """How often, as the program is written, the card has to take an axis up again."""
+        count, engaged, released = 0, False, False
+        for leaf in self.outline.leaves():
+            if isinstance(leaf.step, Cycling | History):
+                count, engaged, released = count + released, True, False
+            elif isinstance(leaf.step, Ramp) and engaged and self._beyond_card(leaf.step):
+                released = True
+        return count
+
     def of_test(self) -> float:
         """To start, and to unload at the end."""
         last = _after(self.outline, {})
@@ -119,6 +144,7 @@ class Overheads:
             seconds += _CARD_TEST
         if self._played:
             both = len(self._played) > 1
+            seconds += self._handed_back() * _HANDING_OVER[0]
             seconds += _PROBE[both] + (_HANDING_OVER[both] if self.frame.has_link else 0.0)
         return seconds
 
@@ -127,7 +153,7 @@ class Overheads:
         if isinstance(step, Hold):
             return _HOLD if step.lap and self.frame.card == "none" else 0.0
         if isinstance(step, Ramp):
-            return self._ramp(standing, step.levels)
+            return _RAMP[0] if self._beyond_card(step) else self._ramp(standing, step.levels)
         if isinstance(step, History):
             idle = {axis: _UNLOADED for axis in AXES if axis not in step.modes}
             first = {axis: Level(step.modes[axis], at[0]) for axis, at in step.points.items()}
