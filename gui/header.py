@@ -96,7 +96,9 @@ class Header(QWidget):
         self.state.display(state.upper(), tone)
         self.speed.setHidden(not (file and file.in_process))
         axes = [axis for axis in AXES if not file or CHANNELS[axis]["load"] in file.frame.capacity]
-        self.strip.display(link.machine(), workspace.limits(), axes)
+        self.strip.display(
+            link.machine(), workspace.limits(), axes, has_link=not file or file.has_link
+        )
         self.alarm.refresh()
         self._offer_buttons()
 

@@ -62,12 +62,18 @@ class MachineStrip(QFrame):
         layout.setContentsMargins(GAP + 4, 2, GAP, 3)
         self.setLayout(layout)
 
-    def display(self, state: MachineState | None, limits: Limits, axes: list[Axis]) -> None:
-        """Show the rig's `axes`. `state` is None while no rig is connected."""
+    def display(
+        self, state: MachineState | None, limits: Limits, axes: list[Axis], *, has_link: bool
+    ) -> None:
+        """Show the rig's `axes`. `state` is None while no rig is connected.
+
+        Without a link, a mode is only what the rig file says was set at the console.
+        """
+        named = "{} CONTROL" if has_link else "{}, NOT READ"
         known = state.condition if state else Condition()
         for axis, badge in self.modes.items():
             mode = known.modes.get(axis)
-            badge.display(f"{mode.upper()} CONTROL" if mode else "MODE UNKNOWN", "quiet")
+            badge.display(named.format(mode.upper()) if mode else "MODE UNKNOWN", "quiet")
             badge.setVisible(axis in axes)
             for name in (CHANNELS[axis]["load"], CHANNELS[axis]["position"]):
                 self.gauges[name].setVisible(axis in axes)

@@ -5,9 +5,16 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication, QCheckBox, QGridLayout, QWidget
 
+from gui.editing.form import Field, Row
+from gui.program import fields
 from gui.widgets.dialogs import Dialog
 from gui.widgets.parts import STRETCH, Action, Badge, boxed, button, column, empty, label, scrolled
 from lab.run import Run
+
+RECORD: list[Row] = [  # the editor's, in two rows
+    [field for line in fields.RECORD[:-1] for field in line if isinstance(field, Field)],
+    fields.RECORD[-1],
+]
 
 
 class Confirmation(Dialog):

@@ -8,12 +8,11 @@ from pathlib import Path
 from PySide6.QtCore import QObject, QTimer, Signal
 
 import lab.run
-from gui.editing.form import Field, Form, Row
+from gui.editing.form import Form
 from gui.jobs import explain
-from gui.program import fields
 from gui.rig.link import Doubt
 from gui.run.amending import AmendDialog
-from gui.run.confirmation import Confirmation
+from gui.run.confirmation import RECORD, Confirmation
 from gui.run.preparing import CountLostError, Prepared, new_session, prepare_new, prepare_resumed
 from gui.widgets.dialogs import SESSIONS, Question
 from gui.widgets.parts import Action
@@ -27,10 +26,6 @@ from lab.run.resuming import read_session
 from lab.run.summary import ending_text
 from lab.session import Session
 
-_RECORD: list[Row] = [  # the editor's, in two rows
-    [field for line in fields.RECORD[:-1] for field in line if isinstance(field, Field)],
-    fields.RECORD[-1],
-]
 _TYPING_PAUSE = 500  # ms after an edit of the record, before the summary is made again
 
 
@@ -234,7 +229,7 @@ class Flow(QObject):
             return
         self._resumed, self._given, self._out = resumed, given, out
         draft = self._workspace.program.draft
-        self.record = None if resumed or given else Form(draft, _RECORD)
+        self.record = None if resumed or given else Form(draft, RECORD)
         dialog = self.dialog = Confirmation(
             self._services.window,
             resuming=resumed is not None,

@@ -14,6 +14,7 @@ from lab.analysis.result import Curve, Picture, Plot, labelled, show
 from lab.errors import InputError
 from lab.events import Capture
 from lab.formatting import measure
+from lab.les.calibration import HeadCalibration
 from lab.les.maps import DEFAULT_WINDOW, Mapper
 from lab.monitor.monitor import capture_title
 from lab.monitor.shapes import Shape, pixels_to_use, regions
@@ -74,8 +75,12 @@ class CaptureMaps:
         *,
         window: float = DEFAULT_WINDOW,
         simulated: bool = False,
+        instrument: HeadCalibration | None = None,
     ) -> "fringe.Maps":
-        """The capture's maps. `window`, in mm, serves where the settings have none."""
+        """The capture's maps. `window`, in mm, serves where the settings have none.
+
+        `instrument` is the head's calibration, for a reference that does not carry it itself.
+        """
         last = self._last
         if last is None or last[0] is not reference or last[1] != settings:
             mapper = Mapper(
@@ -85,6 +90,7 @@ class CaptureMaps:
                 measure=settings.measure,
                 mask=_mask_for(reference, settings.masks),
                 simulated=simulated,
+                instrument=instrument,
             )
             last = self._last = reference, settings, mapper
         return last[2].maps(capture)

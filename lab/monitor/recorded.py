@@ -13,7 +13,7 @@ import fringe
 from lab.analysis.plots import thinned
 from lab.events import Amended, BlockStarted, Capture, Paused, Unpaused
 from lab.formatting import clock_text
-from lab.les.maps import default_window, first_reference
+from lab.les.maps import default_window, first_reference, session_calibration
 from lab.monitor.buffers import BINS, Array, zigzag
 from lab.monitor.maps import CaptureMaps, MapSettings, camera_picture
 from lab.monitor.monitor import (
@@ -144,8 +144,13 @@ class RecordedMonitor(Monitor):
             if self._reference is None or self._reference.index != reference:
                 self._reference = session.capture(reference)
             pair = session.capture(index), self._reference
+            instrument = (
+                None if reference == first_reference(session) else session_calibration(session)
+            )
         window = default_window(session)
-        return self._maps.maps(*pair, settings, window=window, simulated=session.simulated)
+        return self._maps.maps(
+            *pair, settings, window=window, simulated=session.simulated, instrument=instrument
+        )
 
     def camera_picture(self, reference: int | None) -> Any:
         """What lies under the maps that are made against that capture, or the first reference."""

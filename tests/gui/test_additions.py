@@ -79,6 +79,7 @@ def test_shapes_measure_their_own_session_and_are_kept_with_it(user, plate_sessi
 def test_notes_are_taken_during_and_after_a_test_and_a_verdict_counts(user, tmp_path):
     window, photo = user.window, tmp_path / "face.png"
     cv2.imwrite(str(photo), np.full((30, 40), 128, np.uint8))
+    user.use_rig("sim")
     user.pick(window.header.speed, "5× speed")
     path = user.start_test(ENDLESS)
     user.click(window.run.note)
