@@ -39,6 +39,8 @@ FAULTS = (*FAULT_CODES, *_OWN_FAULTS, *_REPLY_FAULTS, *_LES_FAULTS, *_CARD_FAULT
 
 
 class SimulatedRig:
+    """A frame with these `scales` round `specimen`, on `clock`. `seed` fixes its noise."""
+
     def __init__(
         self,
         specimen: SimulatedSpecimen,
@@ -63,6 +65,7 @@ class SimulatedRig:
         return self.specimen.displacement(x, y)
 
     def inject(self, fault: str) -> None:
+        """Let a fault, one of FAULTS, happen now."""
         frame = self.frame
         with frame.lock:
             frame.catch_up()

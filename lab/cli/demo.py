@@ -1,3 +1,5 @@
+"""`biaxlab demo`: a whole simulated test and its report."""
+
 import subprocess
 import sys
 from itertools import count

@@ -1,3 +1,5 @@
+"""`biaxlab sim`: a simulated rig on loopback."""
+
 import json
 import time
 from contextlib import suppress
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     from lab.rig.settings import Fault
 
 _HEADER = "# Written by `biaxlab sim`, and true only while it runs. All of this rig is simulated.\n"
+_RIG_START, _LEDGER_START = _HEADER[:26].encode(), b'{"simulated": true'
 _LEDGER_EVERY = 0.1  # s
 
 
@@ -25,22 +28,10 @@ class CardSetUp(StrEnum):
 
 
 def _replace(path: Path, text: str) -> None:
-    """A reader sees the old file or the new one, never a part."""
+    """A reader sees the old file or the new one. There is no time to wait for the disk."""
     draft = path.with_name(f".{path.name}.new")
     draft.write_text(text, encoding="utf-8")
     draft.replace(path)
-
-
-def _require_ours(path: Path, option: str, start: str) -> None:
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: {option}: there is no folder {path.parent}. Create it first.")
-    if path.is_dir() or (path.exists() and not start.encode().startswith(_opening(path, start))):
-        raise InputError(f"{path}: {option}: this is not the simulator's file. Choose a new name.")
-
-
-def _opening(path: Path, start: str) -> bytes:
-    with path.open("rb") as file:
-        return file.read(len(start))
 
 
 def _fault(text: str) -> "Fault":
@@ -76,15 +67,16 @@ def command(
 
     Example: biaxlab sim --write-rig rig.toml --ledger ledger.json
     """
+    from lab.files.output import check_target, write_text
     from lab.program import load_program
     from lab.rig.simulated import ServedRig
     from lab.run.signals import on_interrupt
 
-    _require_ours(write_rig, "--write-rig", _HEADER[:26])
+    check_target(write_rig, start=_RIG_START)
     if ledger and ledger.resolve() == write_rig.resolve():
         raise InputError(f"{ledger}: --ledger: this is the rig file's name too. Choose another.")
     if ledger:
-        _require_ours(ledger, "--ledger", '{"simulated": true')
+        check_target(ledger, start=_LEDGER_START)
     faults = [_fault(text) for text in fault or ()]
     mounted = load_program(program) if program else None
     interrupts: list[None] = []
@@ -100,7 +92,7 @@ def command(
                     _replace(ledger, truth)
 
         keep_ledger()
-        _replace(write_rig, _HEADER + rig.rig_text)
+        write_text(write_rig, _HEADER + rig.rig_text, start=_RIG_START)
         typer.echo(f"Serving a simulated rig. Use --rig {write_rig}; end with Ctrl-C.")
         while not interrupts:
             time.sleep(_LEDGER_EVERY)

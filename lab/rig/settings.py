@@ -92,6 +92,8 @@ def _resource(name: str) -> str:
 
 
 class ChannelNumbers(Table):
+    """The controller's channel number for each control mode."""
+
     position: int = Field(1, ge=1, le=4, strict=True)
     load: int = Field(2, ge=1, le=4, strict=True)
     strain: int = Field(3, ge=1, le=4, strict=True)
@@ -113,6 +115,7 @@ class AxialSettings(_AxisSettings):
     stroke: Positive[Length] = _CAPACITY["position"]
 
     def ranges(self) -> dict[Mode, float]:
+        """Mode -> the largest size of its channel: N, mm and strain."""
         return {"load": self.capacity, "position": self.stroke, "strain": self.max_strain}
 
 
@@ -131,6 +134,7 @@ class TorsionSettings(_AxisSettings):
         return self
 
     def ranges(self) -> dict[Mode, float]:
+        """Mode -> the largest size of its channel: N·m, degrees and, if it is read, strain."""
         ranges: dict[Mode, float] = {
             "load": self.torque_full_scale,
             "position": self.rotation_full_scale,
@@ -141,6 +145,8 @@ class TorsionSettings(_AxisSettings):
 
 
 class LinkSettings(Table):
+    """How the controller is talked to. Times are in s, and `max_query_rate` in Hz."""
+
     terminator: Literal["", "\r\n"] = ""
     timeout: Annotated[Duration, Field(ge=0.2, le=60)] = 2.5
     write_gap: Annotated[Duration, Field(ge=0.05, le=0.5)] = 0.1
@@ -163,6 +169,8 @@ _Span = Annotated[tuple[_T, _T], BeforeValidator(_both_ways), AfterValidator(_ro
 
 
 class RigLimits(Table):
+    """Each channel's (lowest, highest), in its unit, for every test on this rig."""
+
     force: _Span[Force] | None = None
     torque: _Span[Torque] | None = None
     position: _Span[Length] | None = None
@@ -183,6 +191,7 @@ class Tare(Table):
 
 
 def known_fault(kind: str) -> str:
+    """Returns `kind` if the simulator has such a fault, and raises ValueError if not."""
     from simulators.rig import FAULTS
 
     if kind not in FAULTS:
@@ -191,16 +200,22 @@ def known_fault(kind: str) -> str:
 
 
 class Fault(Table):
+    """A fault of this `kind` that the simulator suffers `at` so many seconds."""
+
     kind: Annotated[str, AfterValidator(known_fault)]
     at: Annotated[Duration, Field(ge=0)]
 
 
 class SimulatorSettings(Table):
+    """The pace and the faults of a rig simulated in process."""
+
     speed: Positive[float] | None = None  # times real time; None: as fast as it can
     faults: tuple[Fault, ...] = ()
 
 
 class RigFile(Table):
+    """A whole rig file. Make one with `load_rig` or `parse_rig`."""
+
     name: str = "Instron"
     confirm: StrictBool = True
     simulated: StrictBool = False
@@ -288,6 +303,7 @@ class RigFile(Table):
 
     @property
     def source(self) -> str:
+        """What errors call the file: its path, or a built-in rig's name."""
         return self._source
 
     @property
@@ -304,15 +320,18 @@ class RigFile(Table):
 
     @property
     def is_simulated(self) -> bool:
+        """Whether no real machine is behind it, in this process or on loopback."""
         return self.simulated or self.in_process
 
     @property
     def axes(self) -> dict[Axis, AxialSettings | TorsionSettings]:
+        """Axis -> its table, for the axes that the frame has."""
         axial: dict[Axis, AxialSettings | TorsionSettings] = {"axial": self.axial}
         return axial | {"torsion": self.torsion} if self.torsion else axial
 
     @property
     def frame(self) -> Frame:
+        """What the rig can do, as planning needs it. Nothing is connected to."""
         frame = Frame(
             name=self.name,
             capacity={

@@ -76,6 +76,7 @@ class _Mounted:
         self._faults = faults
 
     def inject(self, fault: str) -> None:
+        """Let a fault, one of `simulators.rig.FAULTS`, happen now."""
         self.machine.inject(fault)
 
     def ledger(self) -> dict[str, object]:
@@ -88,6 +89,8 @@ class _Mounted:
 
 
 class InProcessRig(_Mounted):
+    """The rig of `file` in this process, on `clock`, with the specimen of `program`."""
+
     def __init__(self, file: RigFile, program: Program | None, clock: Clock) -> None:
         super().__init__(file, program, clock, file.simulator.faults)
         self.axes = file.axes
@@ -96,6 +99,7 @@ class InProcessRig(_Mounted):
         self._schedule_faults()
 
     def link(self, axis: Axis, timeout: float) -> Link:
+        """A link to the axis, which waits `timeout` s for a reply."""
         return InProcessLink(self.machine.cables[AXES.index(axis)], self.clock, timeout=timeout)
 
     def open_card(self, setup: CardSetup) -> Card:
@@ -107,6 +111,7 @@ class InProcessRig(_Mounted):
         return card
 
     def open_head(self) -> Head:
+        """The simulated LES head, looking at this specimen."""
         simulation = self.program.simulation
         head, les = simulated_head(
             self.machine, self.clock, frame=simulation.frame, seed=simulation.seed

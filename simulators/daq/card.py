@@ -49,7 +49,8 @@ class CardFault(CardError):
 class SimulatedCard:
     """A `drivers.daq.Card` on `frame`, through `wiring`, with a specimen of `volume` mm³.
 
-    Call `configure` before anything else. Outputs and the stop line outlive any user of the card.
+    That class describes the methods. Call `configure` before any of them.
+    Outputs and the stop line outlive any user of the card.
     """
 
     def __init__(

@@ -13,6 +13,8 @@ _OFF, _ARMED, _TRIPPED = 0, 2, 4
 
 
 class SimulatedAxis:
+    """`row` is the axis's row of the servo's state, and `full_scales` is by channel."""
+
     def __init__(self, row: NDArray[np.float64], full_scales: Mapping[int, float]) -> None:
         self.row = row
         self.full_scales = full_scales  # in the specimen's units
@@ -33,27 +35,33 @@ class SimulatedAxis:
 
     @property
     def cycling(self) -> bool:
+        """Whether the cyclic generator runs."""
         return bool(self.row[servo.CYCLING])
 
     @property
     def follows_input(self) -> bool:
+        """Whether it runs on an analogue input."""
         return self.cycling and self.row[servo.SHAPE] >= servo.EXTERNAL
 
     @property
     def ramping(self) -> bool:
+        """Whether a ramp is under way."""
         return bool(self.row[servo.RAMP_LEFT] > 0)
 
     @property
     def quarters(self) -> int:
+        """The reply to Q210: quarter cycles since the counter was armed."""
         return math.floor(4 * (self.row[servo.PHASE] - self._counted_from) + 1e-9)
 
     @property
     def detector(self) -> int:
+        """The reply to Q212."""
         tripped = self._detector == _ARMED and 0 < self.preset <= self.quarters
         return _TRIPPED if tripped else self._detector
 
     @property
     def generator(self) -> int:
+        """The reply to Q200."""
         if self._generator not in (1, 3) or self.cycling:
             return self._generator
         return 2 if self._generator == 1 else 0
@@ -77,12 +85,14 @@ class SimulatedAxis:
         self.row[servo.STOP_PHASE] = max(min(count_ends, self._finish_at), self.row[servo.PHASE])
 
     def set_detector(self, state: int) -> None:
+        """Obey C212. Arming zeroes the count."""
         self._detector = state
         if state == _ARMED:
             self._counted_from = self.row[servo.PHASE]
         self.apply_settings()
 
     def start_cycling(self) -> None:
+        """Start the wave from its mean, upward."""
         if not self.cycling:
             self.stop_cycling()
             self._counted_from -= self.row[servo.PHASE]
@@ -92,6 +102,7 @@ class SimulatedAxis:
             self.apply_settings()
 
     def finish_cycle(self) -> None:
+        """Stop at the end of the present cycle."""
         if self.follows_input:
             self.stop_cycling()  # an external wave has no cycle to finish
         elif self.cycling:
@@ -108,6 +119,7 @@ class SimulatedAxis:
         self.row[servo.WAVE] = 0.0
 
     def start_ramp(self) -> None:
+        """Ramp as the controlling channel's settings say."""
         level = self.settings[4, self.channel] * self.full_scales[self.channel]
         relative = self.settings[2, self.channel] == 0
         level += self.row[servo.SET_POINT] if relative else -self.zeros[self.channel]
@@ -116,5 +128,6 @@ class SimulatedAxis:
         self.ramp_started = True
 
     def stop_ramp(self) -> None:
+        """Leave the set point where it is."""
         self.row[servo.RAMP_LEFT] = 0.0
         self.ramp_started = False

@@ -151,6 +151,7 @@ class SimulatedFrame:
 
     @property
     def status_word(self) -> int:
+        """The reply to Q22."""
         return self._code << 9 | (0b1000 if self.tripped else 0)
 
     def set_console(self, axis: int, channel: int) -> None:
@@ -162,17 +163,20 @@ class SimulatedFrame:
         self.start_cycling(axis)
 
     def start_cycling(self, axis: int) -> None:
+        """Start the cyclic generator of `axis`, 0 or 1, unless the frame has tripped."""
         if not self.tripped and not self.axes[axis].cycling:
             running = any(side.cycling for side in self.axes)
             self._tally.generator_starts(axis, self._phases(), running)
             self.axes[axis].start_cycling()
 
     def stop_cycling(self, axis: int) -> None:
+        """Stop that generator where it is."""
         self.axes[axis].stop_cycling()
         if not any(side.cycling for side in self.axes):
             self._tally.close(self._phases())
 
     def start_ramp(self, axis: int) -> None:
+        """Start the ramp generator of `axis`, 0 or 1, unless the frame has tripped."""
         if not self.tripped:
             side = self.axes[axis]
             side.start_ramp()
@@ -193,6 +197,7 @@ class SimulatedFrame:
                 axis.row[servo.SET_POINT] = 0.0
 
     def panic(self) -> None:
+        """Trip, and keep the pressure off until `release`."""
         self.locked_out = self.locked_out or not self.tripped
         self.trip("the computer sent a panic stop")
 
@@ -202,6 +207,7 @@ class SimulatedFrame:
             self.locked_out, self.tripped = False, ""
 
     def ledger(self) -> dict[str, object]:
+        """The truth now: the cycles seen, whether anything moves, any trip, and the loads."""
         with self.lock:
             self.catch_up()
             return {

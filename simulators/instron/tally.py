@@ -54,6 +54,7 @@ class CycleTally:
             self._unled += count
 
     def generator_starts(self, axis: int, phases: Sequence[float], any_running: bool) -> None:
+        """The axis's generator is about to start. `phases` are both generators', in cycles."""
         if not any_running:
             self.close(phases)
         self._turns[axis] += phases[axis]  # its phase is about to return to zero
@@ -66,11 +67,13 @@ class CycleTally:
         self._reversals, self._headings = [0, 0], [0.0, 0.0]
 
     def ramp_starts(self, axis: int, change: float, full_scale: float) -> None:
+        """The axis begins a ramp by `change`, in the unit of `full_scale`."""
         if abs(change) > _LEAST_TURN * full_scale:
             self._reversals[axis] += change * self._headings[axis] < 0
             self._headings[axis] = change
 
     def total(self, phases: Sequence[float]) -> int:
+        """The whole cycles so far, with the generators at these `phases`."""
         turns = max(past + phase for past, phase in zip(self._turns, phases, strict=True))
         # An axis out of phase reverses on its way to and from a cycle, too.
         walked = min((count // 2 for count in self._reversals if count > 1), default=0)
