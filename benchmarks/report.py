@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from lab.events import BlockEnded, BlockStarted, Stopped
-from lab.program import example_programs
+from lab.program import example_programs, parse_program
 from lab.report import write_report
 from lab.run import run_program
 from lab.session import Recorder, Session
@@ -80,7 +80,8 @@ def measure(name: str, session: Path, asked: str) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         demo, long = Path(folder, "demo.h5"), Path(folder, "long.h5")
-        run_program(example_programs()["demo"], "sim", out=demo)
+        slower = example_programs()["demo"].to_toml().replace('"10 Hz"', '"5 Hz"')
+        run_program(parse_program(slower), "sim", out=demo)
         measure("The demo", demo, "under 7 s")
         lengthen(demo, long)
         name = f"{CYCLES:,} cycles, {BLOCKS:,} blocks, {CAPTURES:,} captures"
