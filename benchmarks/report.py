@@ -80,7 +80,7 @@ def measure(name: str, session: Path, asked: str) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         demo, long = Path(folder, "demo.h5"), Path(folder, "long.h5")
-        slower = example_programs()["demo"].to_toml().replace('"10 Hz"', '"5 Hz"')
+        slower = example_programs()["demo"].read_text("utf-8").replace('"10 Hz"', '"5 Hz"')
         run_program(parse_program(slower), "sim", out=demo)
         measure("The demo", demo, "under 7 s")
         lengthen(demo, long)
