@@ -31,7 +31,7 @@ def _has_dense_patch(codes: Array, lit: Array, down: int, right: int) -> bool:
 
 def aliased_pixels(codes: Array, lit: Array) -> Array | None:
     """Where the phase rises by about half a fringe a pixel or more; None if nowhere."""
-    aliased = np.zeros(lit.shape, np.uint8)
+    aliased: Array = np.zeros(lit.shape, np.uint8)
     for ahead, behind, turned in (
         (np.s_[1:], np.s_[:-1], False),
         (np.s_[:, 1:], np.s_[:, :-1], True),

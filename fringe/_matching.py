@@ -15,7 +15,10 @@ REACH = 0.4  # of the frame: the farthest motion that is looked for
 _PEAK = 4.0  # the radius of a peak of correlation
 _SURE = 5.5  # standard deviations of a chance correlation
 _ALIKE = 0.6  # a correlation that needs no such proof
-_RIVAL = 0.85
+_REPEATS = 0.8
+_SAME = 0.9  # one that leaves nothing to look for
+_CONTENDER, _RIVAL = 0.7, 0.92  # shares of the best correlation
+_MOST_CONTENDERS = 5
 _SETTLED = 0.004
 _F = np.float32
 
@@ -62,14 +65,18 @@ class Matcher:
         self._values, self._right, self._down = (
             each[self._some].reshape(len(each), -1) for each in (self._patterns, right, down)
         )
-        row, column = (grid[None][self._some].ravel() for grid in np.indices(self._shape))
+        row, column = np.indices(self._shape)[self._some].reshape(2, -1)
         self._half = np.array([columns / 2, rows / 2, 1])
         places = [column - (columns - 1) / 2, row - (rows - 1) / 2, row * 0 + 1]
         self._basis = (places / self._half[:, None]).astype(_F)
 
-    def _scores(self, patterns: Array, lines: bool) -> Array:
-        """Each shift's correlation in standard deviations of chance; no shift is the middle."""
+    def _scores(self, patterns: Array, lines: bool) -> tuple[Array, bool]:
+        """Each shift's correlation in standard deviations of chance; no shift is the middle.
+
+        Sharp `lines` in the spectrum are kept or clipped; the flag says if they were most of it.
+        """
         product = self._spectra * fft.rfft2(patterns, self._padded)
+        whole = np.vdot(product, product).real
         if not lines:
             size = np.abs(product)
             product /= np.maximum(size / (quantile(size[:, ::3], 0.997) + 1e-30), 1)
@@ -80,9 +87,10 @@ class Matcher:
         )
         # Neighbouring cells are alike, and so count as fewer.
         expected = np.sum(self._energies[:, 0, 0].real * (patterns**2).sum(axis=(1, 2)))
-        cells = 2 * np.vdot(product, product).real / (np.prod(self._padded) * expected + 1e-30)
+        kept = np.vdot(product, product).real
+        cells = 2 * kept / (np.prod(self._padded) * expected + 1e-30)
         variance = np.abs(variance) + 0.1 * variance.max() + 1e-30
-        return total / np.sqrt(variance * max(cells, 1.0))
+        return total / np.sqrt(variance * max(cells, 1.0)), bool(kept < 0.2 * whole)
 
     def find(self, patterns: Sequence[Array], starts: Sequence[Motion]) -> Match | None:
         """The best motion that differs from one of `starts` by a shift; None if none fits."""
@@ -91,11 +99,16 @@ class Matcher:
             for start in starts
         ]
         # A ghost is a sharp line in the spectrum, and would drown the rest; but lines may be all.
+        first = None
         for lines in (False, True):
-            scores = [self._scores(each, lines) for each in moved]
-            if match := self._best(patterns, list(zip(scores, starts, strict=True)), lines):
+            scores, clipped = zip(*(self._scores(each, lines) for each in moved), strict=True)
+            match = self._best(patterns, list(zip(scores, starts, strict=True)), lines)
+            if first is None and match and (lines or match.likeness > _SAME or not any(clipped)):
                 return match
-        return None
+            if first and match and match.likeness > max(first.likeness - 0.01, _REPEATS):
+                return match
+            first = first or match
+        return first
 
     def _best(
         self, patterns: Sequence[Array], tried: list[tuple[Array, Motion]], lines: bool
@@ -109,30 +122,44 @@ class Matcher:
                 moving = np.minimum(other, (other - other[::-1, ::-1]) / np.sqrt(2))
                 if (moving * (distance > 2)).max() > _SURE:
                     scores, start = moving * (distance > 2), other_start
-        rivals = scores >= _RIVAL * scores.max()
-        peaks = rivals & (scores == cv2.dilate(scores, np.ones((3, 3), np.uint8)))
-        if not (scores.max() > 0 and peaks.any()):
+        least = max(_CONTENDER * scores.max(), 1e-9 if lines else _SURE)
+        peaks = (scores >= least) & (scores == cv2.dilate(scores, np.ones((5, 5), np.uint8)))
+        # A far shift has fewer cells to show for it, however well they fit.
+        overlap = (1 - np.abs(down) / self._shape[0]) * (1 - np.abs(right) / self._shape[1])
+        ranked = np.argwhere(peaks)[np.argsort(-(scores / np.sqrt(overlap))[peaks])]
+        if len(ranked) > _MOST_CONTENDERS:  # the least motion is always among them
+            ranked[_MOST_CONTENDERS - 1] = ranked[distance[tuple(ranked.T)].argmin()]
+        found = []
+        for i, j in ranked[:_MOST_CONTENDERS]:
+            peak = np.array([right[0, j], down[i, 0]], float)
+            if 0 < i < len(scores) - 1 and 0 < j < scores.shape[1] - 1:
+                for axis, (a, b, c) in enumerate(
+                    (scores[i, j - 1 : j + 2], scores[i - 1 : i + 2, j])
+                ):
+                    peak[axis] += np.clip((c - a) / (2 * (2 * b - a - c) + 1e-9), -0.5, 0.5)
+            match = self.refine(patterns, start.then(peak + start.terms[:, :2] @ peak))
+            if scores[i, j] >= _SURE or match.likeness >= _ALIKE:
+                found.append((match, (i, j)))
+        if not found:
             return None
-        i, j = np.unravel_index(np.where(peaks, distance, np.inf).argmin(), scores.shape)
-        peak = np.array([right[0, j], down[i, 0]], float)
-        apart = np.hypot(right - peak[0], down - peak[1])
-        if 0 < i < len(scores) - 1 and 0 < j < scores.shape[1] - 1:
-            for axis, (a, b, c) in enumerate((scores[i, j - 1 : j + 2], scores[i - 1 : i + 2, j])):
-                peak[axis] += np.clip((c - a) / (2 * (2 * b - a - c) + 1e-9), -0.5, 0.5)
-        if scores[i, j] < _SURE and not lines:
-            return None
-        match = self.refine(patterns, start.then(peak + start.terms[:, :2] @ peak))
-        if scores[i, j] < _SURE and match.likeness < _ALIKE:
-            return None
-        ambiguous = bool((rivals & (apart > _PEAK)).any()) or (lines and self._repeats(distance))
-        return replace(match, ambiguous=ambiguous)
+        best = max(match.likeness for match, _ in found)
+        equals = [each for each in found if each[0].likeness >= _RIVAL * best]
+        closest = [each for each in equals if 1 - each[0].likeness <= 1.25 * (1 - best) + 0.005]
+        match, at = min(closest, key=lambda each: np.hypot(*each[0].motion.shift))
+        rivals = any(np.hypot(*(m.motion.shift - match.motion.shift)) > _PEAK for m, _ in equals)
+        # A pattern that runs one way gives a ridge, not a peak.
+        apart = np.hypot(right - right[0, at[1]], down - down[at[0], 0])
+        ridge = (scores[(apart > _PEAK) & (apart < _PEAK + 1.5)] > _RIVAL * scores[at]).any()
+        return replace(
+            match, ambiguous=bool(rivals or ridge or (lines and self._repeats(distance)))
+        )
 
     def _repeats(self, distance: Array) -> bool:
         """Whether the reference looks like itself at some other place."""
         near = np.ix_(*(np.arange(-reach, reach + 1) for reach in self._reach))
         own = fft.irfft2((np.abs(self._spectra) ** 2).sum(axis=0), self._padded)[near]
         shares = [1 - np.abs(at) / count for at, count in zip(near, self._shape, strict=True)]
-        return bool((own / (shares[0] * shares[1]))[distance > _PEAK].max() > _ALIKE * own.max())
+        return bool((own / (shares[0] * shares[1]))[distance > _PEAK].max() > _REPEATS * own.max())
 
     def stayed(self, patterns: Sequence[Array], motion: Motion) -> float:
         """The share of the pattern that stayed on the camera while the rest made `motion`."""

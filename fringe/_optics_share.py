@@ -28,7 +28,7 @@ class OpticsShare:
         return (down @ self.factors).astype(np.float32) @ across.T.astype(np.float32)
 
 
-def _block_slopes(codes: Array, valid: Array, side: int) -> list[tuple[Array, Array, Array]]:
+def _block_slopes(codes: Array, valid: Array, side: int) -> list[tuple[Array, ...]]:
     """Along columns, then rows: blocks' mean slopes in rad/px, and their rows and columns."""
     found = []
     for ahead, behind in ((np.s_[:, 1:], np.s_[:, :-1]), (np.s_[1:], np.s_[:-1])):

@@ -170,8 +170,8 @@ def continuous_surface(sets: Mapping[str, WrappedPhase], mask: ArrayLike | None)
     notes = [f"{name}: {note}" for name, each in sets.items() for note in each.warnings]
     first, *others = (each.valid for each in sets.values())
     lit = first.copy()
-    masks = [as_mask(mask, lit.shape), *(each._mask for each in sets.values())]
-    masks = list({id(each): each for each in masks if each is not None}.values())
+    given = [as_mask(mask, lit.shape), *(each._mask for each in sets.values())]
+    masks = [each for each in given if each is not None]
     for other in others + masks:
         lit &= other
     unfiltered = [each.modulation for each in sets.values() if each._filtered_noise is None]

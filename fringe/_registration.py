@@ -20,6 +20,7 @@ from fringe.errors import FringeError
 from fringe.instrument import Instrument
 from fringe.phase import WrappedPhase
 
+_CLEAR = 2.0  # a pattern's size over that of noise
 _STILL = 0.1  # px
 # Departures from an even stretch that are worth following: in px, of a hundredth of the field;
 # and as a share of the frame's side, of half of it.
@@ -56,14 +57,14 @@ class Reference:
         self.calibrated = instrument is not None and set(sets) <= set(instrument.phase)
         self.side = 0
         self.channels: list[int] = []  # by path: the phase's pattern, then the modulation's
-        seen = []
+        seen: list[tuple[float, int, list[Pattern]]] = []
         for side in cell_sides(self.shape):
-            seen.append((side, self._patterns(self.sets, side)))
-            if any(phase.clarity > 1 for phase in seen[-1][1][::2]):
-                seen = seen[-1:]
+            found = self._patterns(self.sets, side)
+            seen.append((max(1.0, *(phase.clarity for phase in found[::2])), side, found))
+            if seen[-1][0] > _CLEAR:
                 break
-        if seen:
-            self.side, found = seen[0]
+        if seen:  # where the phase's pattern is clearest; or the finest, if it has none
+            _, self.side, found = max(seen, key=lambda each: each[0])
             self.channels = [index for index, each in enumerate(found) if each.clarity > 1]
             self._found = [found[index].values for index in self.channels]
 

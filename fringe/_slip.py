@@ -32,7 +32,7 @@ def restore_slip_bands(paths: Sequence[tuple[Array, Array]], lit: Array, valid: 
     jumps = jumps[top : top + height, left : left + width]
     count, labels = cv2.connectedComponents(cv2.dilate(jumps, np.ones((3, 3), np.uint8)))
     row, column = np.nonzero(jumps.view(bool))
-    line, at = labels[row, column], (row + top) * lit.shape[1] + column + left
+    line, at = labels[row, column].astype(int), (row + top) * lit.shape[1] + column + left
 
     def total(values: Array) -> Array:
         return np.bincount(line, values, count)

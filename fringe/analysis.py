@@ -127,7 +127,7 @@ def strain_maps(
         paths, strains, valid, pixels, per_slope * RADIAN, floor, registration.doubt
     )
     metal = _Metal(solid, valid)
-    fields: dict[str, Source] = {"zero_groups": metal.zero_groups}
+    fields: dict[str, Source] = {"zero_groups": metal.zero_groups, "scratches": metal.scratches}
     for name, path in paths.items():
         fields[name] = partial(metal.displacement, path, tilts[name], per_code)
         fields[f"phase_{name}"] = partial(_wrapped, path, tilts[name], valid)
@@ -192,6 +192,9 @@ class _Metal:
     def _near_edges(self) -> Array:
         square = np.ones((5, 5), np.uint8)
         return np.flatnonzero(cv2.erode(self._solid.view(np.uint8), square, borderValue=(0,)) == 0)
+
+    def scratches(self) -> Array:
+        return self._solid ^ self._valid
 
     def zero_groups(self) -> Array:
         return self._pieces * self._valid

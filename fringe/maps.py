@@ -216,6 +216,12 @@ class Maps:
             return self.islands
         return source() if callable(source) else source
 
+    @cached_property
+    def scratches(self) -> Array:
+        """True where the grating is lost, and so not `valid`, but the metal was found sound."""
+        source = self._sources.get("scratches", np.zeros_like(self.valid))
+        return source() if callable(source) else source
+
     def field(self, quantity: str) -> Array:
         """The map (rows, columns) of one of `fringe.QUANTITIES`, in stored units."""
         if quantity not in QUANTITIES:
@@ -294,13 +300,15 @@ class Maps:
 
     def masked(self, mask: ArrayLike) -> "Maps":
         """A copy that is valid only where `mask` (rows, columns) is true."""
-        valid = self.valid & (on_grid("mask", mask, self.x, self.y) > 0)
+        use = on_grid("mask", mask, self.x, self.y) > 0
+        valid = self.valid & use
         fields: dict[str, Source] = {
             name: partial(_within, self, name, valid, np.nan)
             for name in ("u", "v", *_MEASURED)
             if name in self._sources
         }
         fields["zero_groups"] = partial(_within, self, "zero_groups", valid, 0)
+        fields["scratches"] = self.scratches & use
         settings = {name: getattr(self, name) for name in _SETTINGS}
         return Maps(self.x, self.y, valid, fields, warnings=self.warnings, **settings)
 
@@ -337,7 +345,7 @@ class Maps:
             "whole": quantities is None,
         }
         if "u" in names or "v" in names:
-            groups = self.zero_groups
+            groups, notes["scratches"] = self.zero_groups, self.scratches
             notes["zero_groups"] = groups.astype(np.min_scalar_type(groups.max()))
         map_files.save_arrays(path, arrays, {"units": map_files.UNITS, **notes}.items())
 
@@ -431,7 +439,7 @@ def _stored_unit(name: str) -> str:
 
 def load_maps(path: str | PathLike[str]) -> Maps:
     """Read a maps file. It needs only x, y, u, v (mm) and valid; rows keep their order."""
-    names = (*_NEEDED, *_MEASURED, *_SETTINGS, "warnings", "zero_groups", "whole")
+    names = (*_NEEDED, *_MEASURED, *_SETTINGS, "warnings", "zero_groups", "scratches", "whole")
     with map_files.read_arrays(path, names, "a maps file", "`biaxlab fringe`") as stored:
         return _from_arrays(stored)
 
@@ -457,6 +465,8 @@ def _from_arrays(stored: dict[str, Any]) -> Maps:
         # A file whose mask was edited may have valid pixels with no group.
         if ((groups >= 1) & (groups <= groups.size))[bare.valid].all():
             fields["zero_groups"] = np.where(bare.valid, groups, 0).astype(np.int32)
+    if "scratches" in stored:
+        fields["scratches"] = on_grid("scratches", stored["scratches"], bare.x, bare.y) > 0
     # Files that name no measure are from fringes if they have a grating, or else from elsewhere.
     settings: dict[str, Any] = {"measure": bare.measure, "grid": bare.grid}
     if np.isfinite(stored.get("grating", np.nan)):

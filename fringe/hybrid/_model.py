@@ -103,7 +103,7 @@ class Model:
         blocks, index = tangent * self._weights[:, None, None], np.arange(len(tangent) + 1)
         return rows.T @ sparse.bsr_array((blocks, index[:-1], index)).tocsr() @ columns
 
-    def _unknowns(self) -> tuple[Array, Array]:
+    def _unknowns(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         held = np.concatenate([self.imposed, self.imposed + len(self.nodes)])
         return held, np.setdiff1d(np.arange(2 * len(self.nodes)), held)
 

@@ -170,11 +170,11 @@ def hybrid_stress(
 
     The edges of holes, cracks and notches in `maps.valid` are free. `cracks` adds any that are not
     masked; without them, a straight crack is searched for if the strain matches poorly.
-    Gaps inside the `solid` zones, and gaps shorter than `smallest_hole` (mm; by default 4 %
-    of the field, or more if it is speckled), are lost grating on sound metal. `zones` have their
-    own materials, and the last one named holds where they overlap. With `ranges`, the maps are the
-    change since a load reversal, which follows the doubled cyclic curve. Raises `NotConvergedError`
-    rather than return a map that is out of balance.
+    The maps' `scratches`, gaps inside the `solid` zones, and gaps shorter than `smallest_hole`
+    (mm; by default 4 % of the field, or more if it is speckled), are lost grating on sound metal.
+    `zones` have their own materials, and the last one named holds where they overlap. With
+    `ranges`, the maps are the change since a load reversal, which follows the doubled cyclic
+    curve. Raises `NotConvergedError` rather than return a map that is out of balance.
     """
     Elastic(material.youngs_modulus, material.poisson, plane)
     if not 50 <= elements <= 200_000 or iterations < 1:
@@ -238,7 +238,7 @@ def _solve(
         which[zone.mask(maps)] = len(materials)
         materials.append(own)
     measured = maps.valid & np.isfinite(maps.u) & np.isfinite(maps.v)
-    region = np.logical_or.reduce([measured, *(zone.mask(maps) for zone in solid)])
+    region = np.logical_or.reduce([measured, maps.scratches, *(zone.mask(maps) for zone in solid)])
     region, outlines, mesh = _mesh(region & ~cut(maps, cracks), which, hole, elements)
     maps = maps.joined(region)  # or each island's own zero would become stress
     model, valid = Model(mesh, pitch), region & measured

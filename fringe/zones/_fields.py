@@ -173,7 +173,7 @@ def plastic_zone(
         (np.abs(values) > threshold).astype(np.uint8)
     )
     counts = stats[:, cv2.CC_STAT_AREA] >= np.fmax(0.5 * (maps.window / maps.pixel_size) ** 2, 5)
-    sure = ~(np.abs(values) < _CLEAR * _stated(maps, quantity))
+    sure = ~(np.abs(values) < (_CLEAR + 1) * _stated(maps, quantity))
     counts &= np.bincount(labels[sure], minlength=len(counts)) > 0.3 * stats[:, cv2.CC_STAT_AREA]
     counts[0] = False
     mask = counts[labels]

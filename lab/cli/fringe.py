@@ -169,9 +169,9 @@ def _check_outputs(out: Path, csv: Path | None, inputs: list[Path]) -> Path:
     from fringe.map_files import check_target, is_own_picture
 
     picture = out.with_suffix(".png")
-    for path in filter(None, (out, picture, csv)):
-        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-            raise InputError(f"{path} is an input and would be overwritten; choose another name.")
+    for file in filter(None, (out, picture, csv)):
+        if file.exists() and any(source.exists() and file.samefile(source) for source in inputs):
+            raise InputError(f"{file} is an input and would be overwritten; choose another name.")
     for flag, path, suffix in (("--out", out, ".npz"), ("--csv", csv, ".csv")):
         if path:
             check_target(path)

@@ -199,11 +199,13 @@ class Interferometer:
         faded = FADED * self.best_contrast
         if not look.shows_fringes:
             return None
-        middle = look.tightest_middle()
+        middles = [look.tightest_middle()]
         if look.poorest_contrast <= faded:
-            middle = look.middle_slope(faded=faded)
-        differs = np.hypot(*(middle - look.middle_slope())) > 0.05
-        return self._resting - middle if differs and np.hypot(*middle) > 0.05 else None
+            middles.insert(0, look.middle_slope(faded=faded))
+        for middle in middles:
+            if min(np.hypot(*(middle - look.middle_slope())), np.hypot(*middle)) > 0.1:
+                return self._resting - middle
+        return None
 
     def _search(self, look: Glance) -> Glance:
         """Tilt until the contrast comes back, and stay where it is best."""

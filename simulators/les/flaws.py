@@ -72,7 +72,7 @@ def _bumps(random: np.random.Generator, shape: tuple[int, int], size: float) -> 
     coarse = max(1, int(size / 3))
     rows, columns = (-(-count // coarse) for count in shape)
     edge = int(3 * size / coarse) + 1
-    noise = random.standard_normal((rows + 2 * edge, columns + 2 * edge), _F)
+    noise: Array = random.standard_normal((rows + 2 * edge, columns + 2 * edge), _F)
     noise = cv2.GaussianBlur(noise, (0, 0), size / coarse)
     if coarse > 1:
         noise = cv2.blur(cv2.resize(noise, None, fx=coarse, fy=coarse), (coarse, coarse))
@@ -81,8 +81,8 @@ def _bumps(random: np.random.Generator, shape: tuple[int, int], size: float) -> 
 
 
 @lru_cache(maxsize=2)
-def metal(flaws: Flaws, shape: tuple[int, int], pixel: float, seed: int) -> dict[str, Array]:
-    """By path, (rows, columns, 2): the strength of the light from each place on the grating, and
+def metal(flaws: Flaws, shape: tuple[int, int], pixel: float, seed: int) -> dict[str, list[Array]]:
+    """By path, two maps of `shape`: the strength of the light from each place on the grating, and
     the fringes by which its lines are out. Pixels are `pixel` mm."""
     random = np.random.default_rng([seed, 1])
     averaged = min(1.0, 2 * GRAIN / pixel)  # a large pixel takes in many grains
@@ -93,9 +93,11 @@ def metal(flaws: Flaws, shape: tuple[int, int], pixel: float, seed: int) -> dict
     for _ in range(flaws.scratches):
         middle, heading = random.uniform(0.15, 0.85, 2) * shape[::-1], random.uniform(0, np.pi)
         half = random.uniform(0.2, 0.8) / pixel * np.array([np.cos(heading), np.sin(heading)])
-        ends = np.rint([middle - half, middle + half]).astype(int).tolist()
+        start, end = np.rint([middle - half, middle + half]).astype(int).tolist()
         width = random.uniform(0.008, 0.016) / pixel
-        groove = cv2.line(np.zeros(shape, np.uint8), *ends, (255,), max(1, int(width)), cv2.LINE_AA)
+        groove = cv2.line(
+            np.zeros(shape, np.uint8), start, end, (255,), max(1, int(width)), cv2.LINE_AA
+        )
         strength *= 1 - groove * _F(min(width, 1) / 255)
     found = {}
     for path in "uv":
@@ -105,7 +107,7 @@ def metal(flaws: Flaws, shape: tuple[int, int], pixel: float, seed: int) -> dict
             error = error + _F(2 * GRATING * flaws.grating_error * size) * _bumps(
                 random, shape, size / pixel
             )
-        found[path] = np.dstack([strength, error])
+        found[path] = [strength.astype(_F), error.astype(_F)]
     return found
 
 

@@ -107,58 +107,76 @@ class Optics:
         u, v, grating = (np.broadcast_to(each, (len(y), len(x))) for each in (u, v, grating))
         some = np.s_[:: max(1, len(y) // 40), :: max(1, len(x) // 40)]
         state = path, aim, u[some].tobytes(), v[some].tobytes(), np.count_nonzero(grating)
-        if self._seen and self._seen.state == state:
-            return self._seen
+        if self._seen is None or self._seen.state != state:
+            samples = np.column_stack([u[some].ravel(), v[some].ravel()])
+            places = np.stack(np.meshgrid(x[some[1]], y[some[0]], 1.0), axis=-1).reshape(-1, 3)
+            even = np.linalg.lstsq(places, samples)[0].T
+            rest = []
+            if (
+                np.abs(samples - places @ even.T).max() > 1e-6 * self.pixel_size
+                or not grating.all()
+            ):
+                for part, (along_x, along_y, level) in zip((u, v), even, strict=True):
+                    rest.append((part - along_x * x - (along_y * y + level)[:, None]).astype(_F))
+                rest.append(grating.astype(_F))
+            self._seen = _Seen(state, *self._traced(path, aim, even, rest, (x[0], y[0])))
+            self._tilted = None
+        return self._seen
 
-        # The even part of the deformation is undone exactly, and the rest by one step back.
-        places = np.stack(np.meshgrid(x[some[1]], y[some[0]]), axis=-1).reshape(-1, 2)
-        design = np.column_stack([places, np.ones(len(places))])
-        even = np.linalg.lstsq(design, np.column_stack([u[some].ravel(), v[some].ravel()]))[0].T
-        rest = np.empty((len(y), len(x), 3), _F)
-        for k, part in enumerate((u, v)):
-            rest[..., k] = part - even[k, 0] * x - (even[k, 1] * y + even[k, 2])[:, None]
-        rest[..., 2] = grating
+    def _traced(
+        self,
+        path: str,
+        aim: tuple[float, float],
+        even: Array,
+        rest: list[Array],
+        corner: tuple[float, float],
+    ) -> tuple[Array, Array, Array]:
+        """The order, swing and background of the fringes.
+
+        The `even` part of the displacement, (2, 3) for x, y and 1, is undone exactly, and the rest
+        by one step back. `rest` is empty, or holds that rest of u and v, and where there is
+        grating, on a grid whose top left is at `corner`.
+        """
         turned, slid = self._rigid_motion(even[:, :2])
         back = np.linalg.inv(turned @ (np.eye(2) + even[:, :2]))
-        start = (
-            np.subtract(aim, self.flaws.offset if path == "v" else 0) - slid - turned @ even[:, 2]
-        )
-        first = [self._plane(*row, row @ start) for row in back]
+        aside = self.flaws.offset if path == "v" else (0, 0)
+        start = np.subtract(aim, aside) - slid - turned @ even[:, 2]
+        # The metal under each pixel, in px to the right and down from the view's middle.
+        at = [
+            self._plane(row / scale, row @ start / scale)
+            for row, scale in zip(back, (self.pixel_size, -self.pixel_size), strict=True)
+        ]
 
-        def read(values: Array, left: float, top: float, at: list[Array], border: int) -> Array:
-            scale = _F(1 / self.pixel_size)
-            column, row = (at[0] - _F(left)) * scale, (_F(top) - at[1]) * scale
-            return cv2.remap(values, column, row, cv2.INTER_LINEAR, borderMode=border)
-
-        found = guessed = read(rest, x[0], y[0], first, cv2.BORDER_REPLICATE)
-        at, there = first, found[..., 2]
-        if np.abs(rest[some][..., :2]).max() > 1e-3 * self.pixel_size:
-            at = [first[k] - guessed[..., k] for k in (0, 1)]
-            found = read(rest, x[0], y[0], at, cv2.BORDER_REPLICATE)
-            # Where a step back lands on the other face, the pixel looks into an open crack.
-            missed = np.abs(found[..., 0] - guessed[..., 0]) + np.abs(
-                found[..., 1] - guessed[..., 1]
-            )
-            there = found[..., 2] * (missed < 0.7 * self.pixel_size)
-        wide_x, wide_y = self._grid(len(self.x), len(self.y), MARKED_BORDER)
-        marks = metal(self.flaws, (len(wide_y), len(wide_x)), self.pixel_size, self._seed)[path]
-        marks = read(marks, wide_x[0], wide_y[0], at, cv2.BORDER_REFLECT)
+        def read(maps: list[Array], left: float, top: float, border: int) -> list[Array]:
+            column, row = at[0] - _F(left / self.pixel_size), at[1] + _F(top / self.pixel_size)
+            return [cv2.remap(m, column, row, cv2.INTER_LINEAR, borderMode=border) for m in maps]
 
         if path not in self._glass:
             self._glass[path] = glass(self.flaws, self.x, self.y[:, None], path, self._seed)
-        passed, order = self._glass[path]
+        bright, order = self._glass[path]
         # A fringe is how far the metal has come; what is the same all over is left out.
         k = "uv".index(path)
-        order = order + self._plane(*(2 * GRATING * (np.eye(2) - back)[k]), 0.0) + marks[..., 1]
-        for other, share in enumerate((back @ turned)[k]):
-            order += _F(2 * GRATING * share) * found[..., other]
-        bright = there * marks[..., 0] * passed
-        background = (BARE + (1 - BARE) * bright) * self._lighting
-        self._seen = _Seen(state, order, VISIBILITY * bright * self._lighting, background)
-        self._tilted = None
-        return self._seen
+        order = order + self._plane(2 * GRATING * (np.eye(2) - back)[k], 0.0)
+        if rest:
+            guessed = read(rest[:2], *corner, cv2.BORDER_REPLICATE)
+            at[0] -= guessed[0] * _F(1 / self.pixel_size)
+            at[1] += guessed[1] * _F(1 / self.pixel_size)
+            *found, there = read(rest, *corner, cv2.BORDER_REPLICATE)
+            # Where a step back lands on the other face, the pixel looks into an open crack.
+            missed = cv2.absdiff(found[0], guessed[0]) + cv2.absdiff(found[1], guessed[1])
+            bright = bright * there * (missed < _F(0.7 * self.pixel_size))
+            for part, share in zip(found, (back @ turned)[k], strict=True):
+                order += _F(2 * GRATING * share) * part
+        x, y = self._grid(len(self.x), len(self.y), MARKED_BORDER)
+        marks = metal(self.flaws, (len(y), len(x)), self.pixel_size, self._seed)[path]
+        strength, error = read(marks, x[0], y[0], cv2.BORDER_REFLECT)
+        order += error
+        strength *= bright
+        strength *= self._lighting
+        return order, VISIBILITY * strength, BARE * self._lighting + (1 - BARE) * strength
 
-    def _plane(self, along_x: float, along_y: float, level: float) -> Array:
+    def _plane(self, slopes: Array, level: float) -> Array:
+        along_x, along_y = slopes
         return (along_x * self.x + level).astype(_F) + (along_y * self.y).astype(_F)[:, None]
 
     def _rigid_motion(self, gradient: Array) -> tuple[Array, Array]:

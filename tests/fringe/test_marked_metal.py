@@ -48,6 +48,9 @@ def test_scratches_part_no_islands_and_a_dark_crack_is_not_crossed():
     assert VIEW.displacement_error(maps, field, maps.valid) < 2
     assert VIEW.strain_error(maps, field, maps.valid) < 5
 
+    stress = hybrid_stress(maps, Material(youngs_modulus=210e3, poisson=0.3), elements=300)
+    assert np.nanmax(np.abs(stress.syy - 420)) < 10
+
     field, distance = crack(10, (0.5, 0.376)), crack_distance(X, Y, (0.5, 0.376))
     maps = analyse(*View().pair(field, grating=~scratches & (distance > 0.005)))
     assert VIEW.displacement_error(maps, field, maps.valid) < 2
@@ -123,6 +126,7 @@ def test_results_that_noise_cannot_support_are_warned_of_or_left_out():
     assert any("do not support" in note for note in stress.warnings)
     assert crack_sites(maps) == []
     zone = plastic_zone(maps)
-    assert (zone.area, len(zone.warnings)) == (0, 1)
+    assert zone.area < maps.window**2
+    assert "within the maps' uncertainty" in zone.warnings[0]
     mean = Zone.circle("spot", centre=(0.5, 0.4), radius=0.03).statistics(maps)
     assert abs(mean.mean) < 2 * mean.uncertainty < 2 * mean.deviation

@@ -43,6 +43,16 @@ def test_a_moved_grating_is_compared_with_itself(shift, marks):
     )
 
 
+def test_a_grating_whose_errors_are_a_few_waves_is_not_matched_by_chance():
+    scene, rng = Scene(aberration=0.1), np.random.default_rng(1)
+    z = np.arange(580) + 1j * np.arange(500)[:, None]
+    waves = [(size, np.exp(1j * rng.uniform(0, 7))) for size in (12, 60) for _ in range(6)]
+    error = sum(size * 6e-4 * np.cos(2 * np.pi / size * (z * way).real) for size, way in waves)
+    scene.errors = [error, error]
+    maps = analyse(scene.view(shift=(21, 28)), scene.view())
+    assert np.divide(maps.motion, PIXEL) == pytest.approx((21, 28), abs=1)
+
+
 def test_a_hole_keeps_its_place_on_the_maps_and_a_mask_its_metal():
     scene, field = Scene(hole=(*CENTRE, 0.1), aberration=0.1), hole(0.1, 150, CENTRE)
     radius = np.hypot(scene.x - CENTRE[0], scene.y - CENTRE[1])
