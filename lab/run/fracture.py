@@ -44,7 +44,7 @@ class AxisHistory:
         self.slack_readings = 0
         # Positions reached under load in this run: the grips may have moved since an earlier one.
         self.span: tuple[float, float] | None = None
-        self.borne_span = self.span  # as it was at the last reading that showed a load
+        self.borne_span: tuple[float, float] | None = None  # as at the last reading of a load
         # The extremes of load and of commanded position since any axis last carried something.
         self.slack_loads = self.slack_travel = _NOTHING
         self._followed_travel = 0.0  # the part of it that a slack reading of load came after
