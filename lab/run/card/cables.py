@@ -84,8 +84,10 @@ class CableCheck:
                 doubted = self._judge()
 
     def _ask(self, channel: str) -> bool:
-        actuator, mode = self._sources.get(channel, (None, "load"))
-        if not (actuator and actuator.axis in self._actuators and self._sampler.dense):
+        if channel not in self._sources:
+            return False
+        actuator, mode = self._sources[channel]
+        if not (actuator.axis in self._actuators and self._sampler.dense):
             return False
         value, exchange = actuator.read(mode), actuator.driver.exchange
         sent, received = exchange.sent - self._guard.origin, exchange.received - self._guard.origin
