@@ -42,7 +42,9 @@ def _outside(channel, values, levels):
 
 def _spans(story, index):
     """What each axis is to keep to in a step. One that it leaves out stays where it was."""
-    spans = dict(story.steps[index][-1].asked.spans)
+    if index in story.spans:
+        return story.spans[index]
+    spans = story.spans[index] = dict(story.steps[index][-1].asked.spans)
     for axis in set(AXES) - set(spans):
         spans[axis] = Span("load", 0.0, 0.0)
         if index:

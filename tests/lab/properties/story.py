@@ -39,6 +39,7 @@ class Story:
 
     def __init__(self, trial):
         self.trial, self.truth = trial, trial.truth
+        self.spans = {}  # by step, as the judge works them out
         stored = []
         for event in trial.stored or [e for leg in trial.legs for e in leg.events]:
             if isinstance(event, Started):
