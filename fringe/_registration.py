@@ -61,7 +61,7 @@ class Reference:
         for side in cell_sides(self.shape):
             found = self._patterns(self.sets, side)
             seen.append((max(1.0, *(phase.clarity for phase in found[::2])), side, found))
-            if seen[-1][0] > _CLEAR:
+            if seen[-1][0] > _CLEAR or all(phase.clarity > 1 for phase in found[::2]):
                 break
         if seen:  # where the phase's pattern is clearest; or the finest, if it has none
             _, self.side, found = max(seen, key=lambda each: each[0])
@@ -320,5 +320,10 @@ class Registration:
         # The pattern must bear it out, unless it is too slight to show in the pattern.
         if match.likeness <= self._likeness - (0.02 if slight else 0):
             return None
-        self.motion = Motion(reference.to_pixels(match.motion).terms, uneven)
-        return fit[:2].T - np.array([self._tilts[path] * scales[path] for path in "uv"])
+        even = fit[:2].T - np.array([self._tilts[path] * scales[path] for path in "uv"])
+        terms = reference.to_pixels(match.motion).terms
+        # The fringes give the stretch far better than the pattern, unless a mirror has drifted.
+        if (np.abs(terms[:, :2] - even) @ (columns / 2, rows / 2)).max() < _UNEVEN / 2:
+            terms[:, :2] = even
+        self.motion = Motion(terms, uneven)
+        return even

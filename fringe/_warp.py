@@ -68,13 +68,21 @@ def warped(found: WrappedPhase, motion: Motion, carrier: Array) -> WrappedPhase:
 
 
 @subroutine
-def _slope(before: int, here: int, after: int, behind: bool, onward: bool) -> float:
-    """At one pixel, from those of its two neighbours that lie on the same piece of metal."""
+def _rise(line: tuple[int, int, int, int, int], behind: bool, onward: bool, share: float) -> float:
+    """Over `share` of a pixel from the middle one of five, along its own piece of metal.
+
+    `behind` and `onward` say which of its two neighbours are valid.
+    """
+    first, before, here, after, last = line
     back, ahead = _I(here - before), _I(after - here)
     a, b, bend = _F(back), _F(ahead), _F(_I(ahead - back))
-    gentler = a if abs(a) < abs(b) else b
-    both = a + _F(0.5) * bend if abs(bend) < _F(_KINK) else gentler
-    return (both if onward else a) if behind else (b if onward else _F(0))  # type: ignore[return-value]
+    # A kink's new slope goes on in the next pixel, and a crack's does not: the median tells them.
+    beyond = _F(_I(last - after)) if share > _F(0) else _F(_I(before - first))
+    low, high = (a, b) if a < b else (b, a)
+    median = low if beyond < low else (high if beyond > high else beyond)
+    both = a + _F(0.5) * bend if abs(bend) < _F(_KINK) else median
+    slope = (both if onward else a) if behind else (b if onward else _F(0))
+    return slope * share  # type: ignore[return-value]
 
 
 @compiled
@@ -127,6 +135,10 @@ def _warp(
             above, below = at - columns * has_above, at + columns * has_below
             p, west, east = phase[at:], phase[left:], phase[right:]
             north, south = phase[above:], phase[below:]
+            far_west = phase[max(left - 1, 0) :]
+            far_east = phase[min(right + 1, len(phase) - len(out)) :]
+            far_north = phase[above - columns * (row > 1) :]
+            far_south = phase[below + columns * (row < rows - 2) :]
             lit_west, lit_east, lit_north, lit_south = (
                 lit[left:],
                 lit[right:],
@@ -136,21 +148,17 @@ def _warp(
             across, down = moved[0, start:end], moved[1, start:end]
             for j in range(len(out)):
                 x, y = across[j], down[j]
-                along_x = _slope(
-                    west[j],
-                    p[j],
-                    east[j],
+                change = _rise(
+                    (far_west[j], west[j], p[j], east[j], far_east[j]),
                     has_left & (lit_west[j] > 0),
                     has_right & (lit_east[j] > 0),
-                )
-                along_y = _slope(
-                    north[j],
-                    p[j],
-                    south[j],
+                    x - _F(by_right),
+                ) + _rise(
+                    (far_north[j], north[j], p[j], south[j], far_south[j]),
                     has_above & (lit_north[j] > 0),
                     has_below & (lit_south[j] > 0),
+                    y - _F(by_down),
                 )
-                change = along_x * (x - _F(by_right)) + along_y * (y - _F(by_down))
                 out[j] = _I(p[j] + np.int32(np.rint(change - per_column * x - per_row * y)))
             own_strength, own_lit = strength[at:], lit[at:]
             for j in range(len(out)):

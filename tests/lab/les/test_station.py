@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import minimum_filter
 
 from drivers.errors import DeviceError
 from lab.errors import InputError
@@ -101,8 +102,10 @@ def test_uneven_fields_match_the_specimen(feature, stresses):
         maps = bench.maps(window=0.1)
         assert maps.valid.mean() > 0.9
         truth = engineering_strain(specimen, bench.les.optics.x, bench.les.optics.y)
+        # A window rounds a step off alike on both sides, unless a row of it is masked.
+        whole = maps.valid & minimum_filter(maps.valid.mean(axis=1) > 0.5, 13)[:, None]
         for name, true in zip(("exx", "eyy", "gxy"), truth, strict=True):
-            assert abs(np.mean((maps.field(name) - true)[maps.valid])) < 5e-6
+            assert abs(np.mean((maps.field(name) - true)[whole])) < 5e-6
 
 
 class Banded:
