@@ -1,5 +1,6 @@
 """Columns of a user's table, found by their usual names and put into the product's units."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,6 +30,10 @@ SHEAR_AMPLITUDE = ("tau_a", "τa", "shear_stress_amplitude", "shear_amplitude")
 SHEAR_STRAIN_AMPLITUDE = ("gamma_a", "γa", "shear_strain_amplitude")
 SERIES = ("series", "zone", "group", "type", "material")
 
+_UNIT_AT_END = re.compile(
+    r"(.*?\w)(?:[\s_/,]+(?:in[\s_])?|(?=%))([kmg]pa|[kp]si|n/mm[2²]|kn|%|pct|percent|microstrain)",
+    re.IGNORECASE,
+)
 _LARGEST_STRAIN = 0.15  # beyond this, a column with no unit is more likely in per cent
 
 
@@ -91,6 +96,19 @@ class Columns:
             )
         return self.numbers((self.chosen(column),) if column else aliases, unit)
 
+    def label(self, name: str) -> str:
+        """The heading of the column `name`, without its unit."""
+        return self._label_and_unit(name)[0]
+
+    def unit(self, name: str) -> str:
+        """The column's unit, which may also end its name, as in stress_ksi; empty if none."""
+        return self._label_and_unit(name)[1]
+
+    def _label_and_unit(self, name: str) -> tuple[str, str]:
+        label, unit = self.table.label(name), self.table.unit(name)
+        found = None if unit else _UNIT_AT_END.fullmatch(label)
+        return (found[1], found[2]) if found else (label, unit)
+
     def place(self, row: int) -> str:
         """The file and line of a row, for a message."""
         return f"{self.source}, line {self.table.lines[row]}"
@@ -137,7 +155,7 @@ class Columns:
         return values
 
     def _converted(self, name: str, unit: str) -> Array:
-        values, given = self.table.numbers(name), self.table.unit(name)
+        values, given = self.table.numbers(name), self.unit(name)
         if unit == STRAIN and given.casefold() == "rad":  # a shear strain is an angle
             return values
         if unit and given not in ("", "-", "1"):

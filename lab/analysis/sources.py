@@ -17,6 +17,7 @@ from lab.channels import UNITS
 from lab.errors import InputError
 from lab.fatigue.arrays import Array
 from lab.fatigue.plausibility import check_constants
+from lab.files.names import as_path
 from lab.files.tables import read_tables
 from lab.files.tables.units import match_unit
 from lab.session import Session
@@ -56,7 +57,7 @@ def is_session(source: Source) -> bool:
     """Whether it is an open session or a session's file."""
     if isinstance(source, Session):
         return True
-    if not Path(source).is_file():
+    if not as_path(source).is_file():
         return False
     with Path(source).open("rb") as file:
         return file.read(4) == b"\x89HDF"
@@ -64,14 +65,14 @@ def is_session(source: Source) -> bool:
 
 def path_of(source: Source) -> Path:
     """The file of a source, open or not."""
-    return source.path if isinstance(source, Session) else Path(source)
+    return source.path if isinstance(source, Session) else as_path(source)
 
 
 def every_source(sources: Sequence[Source]) -> list[Source]:
     """The sources, with each folder replaced by the sessions in it, in natural order."""
     found: list[Source] = []
     for source in sources:
-        if isinstance(source, Session) or not Path(source).is_dir():
+        if isinstance(source, Session) or not as_path(source).is_dir():
             found.append(source)
         elif inside := list(Path(source).glob("*.h5")):
             found += sorted(inside, key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(12), p.name))

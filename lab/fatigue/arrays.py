@@ -40,10 +40,9 @@ def positive(values: ArrayLike, name: str) -> Array:
 
 def not_negative(values: Numbers, name: str) -> Array:
     """Amplitudes and counts, in the shape given."""
-    array = np.asarray(values, dtype=np.float64)
-    flat = finite(array.ravel(), name)
+    flat = finite(np.ravel(values), name)
     _refuse(flat, flat < 0, name, "zero or more")
-    return array
+    return flat.reshape(np.shape(values))
 
 
 def _refuse(array: Array, wrong: NDArray[np.bool_], name: str, needed: str) -> None:
@@ -56,8 +55,17 @@ def _refuse(array: Array, wrong: NDArray[np.bool_], name: str, needed: str) -> N
 def require_positive(**constants: float | None) -> None:
     """Raise an error that names the first constant, other than None, not above zero."""
     for name, value in constants.items():
+        if value is not None and not hasattr(value, "__float__"):
+            raise InputError(f"{name} must be a number, but is {value!r}.")
         if value is not None and not (math.isfinite(value) and value > 0):
             raise InputError(f"{name} must be above zero, but is {value:g}.")
+
+
+def require_level(level: float) -> float:
+    """The confidence `level`; an error unless it is a share between 0 and 1."""
+    if not 0 < level < 1:
+        raise InputError(f"The confidence level must lie between 0 and 1, but is {level:g}.")
+    return level
 
 
 def require_choice(name: str, value: str, choices: Collection[str]) -> None:

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from lab.errors import InputError
 from lab.fatigue import materials
-from lab.fatigue.arrays import Array, require_positive
+from lab.fatigue.arrays import Array, require_choice, require_positive
 from lab.fatigue.criteria import ROOT3
 from lab.fatigue.curve_fitting import Expectation, fit_held_curve, like_curve, usual_curve
 from lab.fatigue.cyclic_curve import fit_ramberg_osgood
@@ -46,6 +46,7 @@ class LifeTest:
 
     def __post_init__(self) -> None:
         require_positive(cycles=self.cycles)
+        require_choice("control", self.control, get_args(Control))
         if (self.strain if self.control == "strain" else self.stress) is None:
             needed = "strain" if self.control == "strain" else "stress"
             raise InputError(f"A test under {self.control} control needs its {needed}.")
@@ -120,6 +121,7 @@ def calibrate(tests: Sequence[LifeTest], known: Constants) -> Calibration:
             found.warnings.append(f"{lacks[axis]} That curve leans on the other axis's.")
         other = _fit_axis(found, axis, data[axis], other)
     _order_limits(found)
+    found.warnings += _doubts(found.constants, data)
     for axis, own in enumerate(by_axis):
         _fit_sensitivity(found, axis, own)
     _fit_out_of_phase(found, [test for test in tests if _is_out_of_phase(test)])
@@ -215,6 +217,11 @@ def _fit_axis(
     curve, odd = fit(data.stress, data.strain, data.cycles, data.runout, elastic_line=elastic)
     strained = failed & ~np.isnan(data.strain)
     _check_strains(name, data, strained, modulus, found.constants)
+    if odd.sum() > max(failed.sum() / 2, 2):
+        raise InputError(
+            f"{odd.sum()} of the {failed.sum()} {name} failures lie over a factor of 5 in life "
+            "from any metal's curve. Check the units and the modulus, and that they are alike."
+        )
     found.warnings += [
         f"{test.name or 'One test'} lies over a factor of 5 in life from the {name} curve. "
         "It counts for little or nothing; check its amplitude and its life."
@@ -348,6 +355,25 @@ def _order_limits(found: Calibration) -> None:
                 )
             found.warnings.append(f"The curves put {low} above {high}. Check the tests.")
             found.put([low], [constants[high]], f"held down to {high}")
+
+
+def _doubts(constants: Constants, data: Sequence[_Amplitudes]) -> list[str]:
+    """Tests in a wrong unit still give a smooth curve, but not one that suits the strength."""
+    strength, doubts = constants.get("tensile_strength"), []
+    if not strength:
+        return []
+    if not 0.1 < (share := constants[AXIAL.limit] / strength) < 0.8:
+        doubts.append(
+            f"The axial fatigue limit comes to {100 * share:.0f} % of the tensile strength, where "
+            "metals have about 20 to 65 %. Check the modulus, the strength and the tests' units."
+        )
+    for name, own, modulus in zip(_NAMES, data, materials.moduli_of(constants), strict=True):
+        if ((own.cycles >= 1e5) & (own.strain > 2.5 * strength / modulus)).any():
+            doubts.append(
+                f"Some {name} tests lasted 100,000 cycles at strains that far pass the tensile "
+                "strength over the modulus, as metals do not. Check both, and the unit of strain."
+            )
+    return doubts
 
 
 def _best(

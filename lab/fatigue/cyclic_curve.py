@@ -107,4 +107,7 @@ def fit_ramberg_osgood(
             f"R² = {r_squared:.2f}, are no material's. The plastic strains may be only noise, or "
             "the modulus wrong."
         )
+    require_positive(modulus=modulus)
+    if modulus and stress.max() > modulus / 4:
+        raise InputError(f"modulus is {modulus:g}, too small for such stresses. Give both in MPa.")
     return RambergOsgood(coefficient, exponent, math.inf if modulus is None else modulus, r_squared)

@@ -10,17 +10,19 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 
 from lab.fatigue import materials
-from lab.fatigue.arrays import Array, Numbers
+from lab.fatigue.arrays import Array, Numbers, require_choice
 from lab.fatigue.criteria import ABOVE_STRENGTH, root_j2_amplitude
 from lab.fatigue.materials import Constants
 from lab.fatigue.multiaxial_counting import count_path
 from lab.fatigue.multiaxial_life import Life
 from lab.fatigue.paths import Control, LoadPath, SinePath
 from lab.fatigue.planes import ANGLES, normal_on
+from lab.fatigue.plausibility import check_constants
 
 # A circular path does the harm of a straight one OUT_OF_PHASE_FACTOR times its radius, and under
 # strain control HARDENING_WEIGHT * hardening * (plastic share of the strain) more. The three were
@@ -61,6 +63,7 @@ class EllipseMethod:
     """The default method for one material, given as `Material.describe()` gives it."""
 
     def __init__(self, material: Constants) -> None:
+        check_constants(material)
         self.material = material
         self._curves = materials.both_curves(material)
         self._stresses = [curve.stress(10**_POWERS) for curve in self._curves]
@@ -84,8 +87,9 @@ class EllipseMethod:
 
         It is in cycles for sinusoids, and in passes for a recorded path, whose cycles are counted.
         """
+        require_choice("control", control, get_args(Control))
         shares: tuple[float, ...] = (1.0,)
-        if isinstance(path, SinePath):
+        if isinstance(path, SinePath) and (path.normal or path.shear):
             means = np.array([path.normal_mean]), np.array([path.shear_mean])
             area = np.array([path.area])
             cycles = float(self._solve(_sine_reach(path), area, means, control)[0])

@@ -1,6 +1,7 @@
 """What no material does. Each check returns its objection as a sentence, or an empty text."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,7 +15,13 @@ _MOST_STRENGTH = 2e4  # MPa
 
 def check_constants(material: Constants) -> None:
     """Refuse constants, in MPa, that can only be in the wrong unit or the wrong place."""
+    if not isinstance(material, Mapping):
+        raise InputError(
+            f"material must be constants by name, as `Material.describe()` gives, not {material!r}."
+        )
     for key, value in material.items():
+        if isinstance(value, str) and key != "name":
+            raise InputError(f"{key} must be a number, with a stress in MPa, not {value!r}.")
         if isinstance(value, float | np.floating) and not math.isfinite(value):
             raise InputError(f"{key} must be a finite number, but is {value:g}.")
     modulus = material.get("youngs_modulus")

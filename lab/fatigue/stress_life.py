@@ -13,6 +13,7 @@ from lab.fatigue.arrays import (
     Numbers,
     not_negative,
     positive,
+    require_level,
     require_positive,
     same_length,
 )
@@ -79,7 +80,7 @@ class SNFit(SNCurve):
         """
         from scipy.special import fdtri
 
-        factor = np.sqrt(2 * fdtri(2, self.failures - 2, _checked(level)))
+        factor = np.sqrt(2 * fdtri(2, self.failures - 2, require_level(level)))
         return self._band(stress, factor, 0.0)
 
     def prediction_band(self, stress: Numbers, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
@@ -102,17 +103,11 @@ class SNFit(SNCurve):
         return self.life(stress) / times, self.life(stress) * times
 
 
-def _checked(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"The confidence level must lie between 0 and 1, but is {level:g}.")
-    return level
-
-
 def student(freedom: int, level: float) -> float:
     """Student's two-sided quantile at the confidence `level`."""
     from scipy.special import stdtrit
 
-    return float(stdtrit(freedom, (1 + _checked(level)) / 2))
+    return float(stdtrit(freedom, (1 + require_level(level)) / 2))
 
 
 def log_tests(

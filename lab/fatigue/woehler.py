@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lab.errors import InputError
 from lab.fatigue._regression import regress
-from lab.fatigue.arrays import Array, Numbers
+from lab.fatigue.arrays import Array, Numbers, require_level
 from lab.fatigue.fatigue_limit import (
     FatigueLimit,
     Staircase,
@@ -76,6 +76,7 @@ def fit_woehler(
     limit does not bend it. Otherwise run-outs are lives of at least their cycles. Intervals are at
     the confidence `level`. `cycles` and `runout` have one value a test too.
     """
+    require_level(level)
     x, y, survived = log_tests(stress, cycles, runout)
     load, life = 10**-x, 10**y
     stairs = None

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, Literal
 
 from lab.errors import InputError
+from lab.files.names import as_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,9 +37,7 @@ def check_target(
     and spares only sessions and inputs. A file that begins with the bytes `start` counts as an
     earlier output, though this computer does not remember it.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{path!r} is not the name of a file to write.")
-    target = Path(path)
+    target = as_path(path)
     if target.is_dir():
         raise InputError(f"{path} is a folder; name a file in it.")
     if not target.parent.is_dir():
@@ -103,7 +102,7 @@ def write_text(path: File, text: str, *, replace: Replace = True, start: bytes =
 
 def check_picture(path: File, *, inputs: Iterable[File] = ()) -> Path:
     """As `check_target`, for a picture: `path` must end in .png, .svg or .pdf."""
-    if Path(path).suffix.casefold() not in PICTURES:
+    if as_path(path).suffix.casefold() not in PICTURES:
         raise InputError(f"{path}: name a picture that ends in {', '.join(PICTURES)}.")
     return check_target(path, inputs=inputs)
 

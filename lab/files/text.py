@@ -3,10 +3,10 @@
 import codecs
 import os
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 from lab.errors import InputError
+from lab.files.names import as_path
 
 __all__ = ["Decoded", "decode", "read_bytes", "read_text"]
 
@@ -41,7 +41,7 @@ def read_text(path: str | os.PathLike[str], *, limit: int, encoding: str | None 
 
 def read_bytes(path: str | os.PathLike[str], *, limit: int) -> bytes:
     """A file's content, or an InputError that says why it cannot be had."""
-    file = Path(path)
+    file = as_path(path)
     if file.is_dir():
         raise InputError(f"{path} is a folder; name a file in it")
     try:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from lab.channels import UNITS
 from lab.errors import InputError
 from lab.events import Alarm, Started, Stopped
+from lab.files.names import as_path
 from lab.files.tables import Table, read_tables
 from lab.files.tables.table import remarks_warning
 from lab.files.tables.writing import SIMULATED
@@ -86,10 +88,11 @@ def import_file(
     `encoding`, `decimal` and `progress` are as in `lab.tables.read_table`.
     """
     source, report = str(path), progress or (lambda share: None)
-    if Path(out).exists():
+    if as_path(out).exists():
         raise InputError(f"{out} exists, and is never overwritten; choose another name")
-    if rate is not None and not 1e-9 < rate < 1e12:
-        raise InputError(f"the rate must be above 0 Hz and finite, not {rate:g} Hz")
+    if rate is not None and not (isinstance(rate, Real) and 1e-9 < rate < 1e12):
+        raise InputError(f"the rate must be a number of Hz, above 0 and finite, not {rate}")
+    _check_pairs(mapping=mapping, units=units)
     sizes, constants = describe_specimen(specimen), describe_material(material)
 
     reading = _read(path, mapping or {}, curve, sheet, encoding, decimal, report)
@@ -151,8 +154,10 @@ def preview_import(
 ) -> Preview:
     """What `import_file` would make of each column, given the same arguments. Nothing is written.
 
+    `path`, `mapping`, `units`, `sheet`, `encoding`, `decimal` and `progress` are as they are there.
     A file of several curves shows its first, unless `curve` picks another.
     """
+    _check_pairs(mapping=mapping, units=units)
     reading = _read(path, mapping or {}, curve, sheet, encoding, decimal, progress, choosy=False)
     try:
         columns = identify(reading.tables, mapping or {}, units or {}, reading.warnings)
@@ -169,6 +174,12 @@ def preview_import(
         ],
         warnings=reading.warnings,
     )
+
+
+def _check_pairs(**given: object) -> None:
+    for name, pairs in given.items():
+        if pairs is not None and not isinstance(pairs, Mapping):
+            raise InputError(f"`{name}` must be a dict with keys such as 'force', not {pairs!r}")
 
 
 class _Reading(NamedTuple):

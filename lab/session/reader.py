@@ -11,6 +11,7 @@ import numpy as np
 
 from lab.errors import InputError
 from lab.events import Alarm, Amended, Capture, Event, Gap, Started, Status, Stopped
+from lab.files.names import as_path
 from lab.formatting import joined
 from lab.session import _layout as layout
 from lab.session._added import Addition, stored_additions, waiting_additions
@@ -41,7 +42,7 @@ _Event = TypeVar("_Event", bound=Event)
 
 
 def require_file(path: str | os.PathLike[str]) -> Path:
-    if not Path(path).is_file():
+    if not as_path(path).is_file():
         found = "this is a folder" if Path(path).is_dir() else "there is no such file"
         raise InputError(f"{path}: {found}. Give the name of a session (.h5).")
     return Path(path)

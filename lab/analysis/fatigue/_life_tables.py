@@ -1,7 +1,6 @@
 """Tables of lives as laboratories write them: which column is which, and which tests ran out."""
 
 import re
-import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,7 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lab.analysis.columns import CYCLES, STRESS_AMPLITUDE, Columns
+from lab.analysis.columns import CYCLES, SERIES, STRESS_AMPLITUDE, Columns
+from lab.analysis.fatigue._headings import (
+    cycle_of,
+    doubt_bare,
+    is_strain,
+    load_columns,
+    load_words,
+    measure_of,
+    plain_words,
+)
 from lab.analysis.options import File
 from lab.errors import InputError
 from lab.fatigue.arrays import Array
@@ -23,28 +31,28 @@ _LIFE = re.compile(
     r"|cicl|trwa|lebensdauer"
 )
 _NOT_LIFE = re.compile(r"predict|fitted|calc|limit|run ?out|freq|\bper\b|stress|strain|lead")
-_STRESS = re.compile(r"stress|sigma|σ|\btau|τ|spannung|napr|contrainte|tension|amp|\bs ?a?\b")
-_NOT_AMPLITUDE = re.compile(
-    r"mean|mittel|sredni|moyen|ratio|min\b|minimum|\b(s|sigma|σ|tau|τ) ?m\b|strain|yield|tensile"
-    r"|ultimate|modul|limit|\brm\b"
-)
-_RANGE = re.compile(r"range|delta|δ|schwingbreite|zakres|\bds\b")
-_PEAK = re.compile(r"max|peak|upper|ober")
+_TIME = re.compile(r"\b(h|hrs?|hours?|min|minutes?|sec|seconds?|days?)\b|[(\[]s[)\]]")
+_STRESS = re.compile(r"stress|sigma|\btau|spannung|napr|contrainte|tension|amp|\bs\b")
+_NOT_STRESS = re.compile(r"ratio|yield|tensile|ultimate|modul|limit|\brm\b")
+_FOR_STRAINS = "For strains, use the analysis calibrate or strain-life."
 _POWER = re.compile(r"(?<![\d.])(?:10 ?(?:\^|\*\*|e) ?[-+]?|1?e[-+]?0?|10[-−]?(?=[2-9]))([1-9])\b")
 _NOUGHTS = re.compile(r"(?<![\d.])1((?:[ ,.']?000)+)s?(?!\d)|(?<![\d.])'?(000)s?(?!\d)")
 _TIMES = (
+    (re.compile(r"hundred(?!s? (of )?thousand)"), 1e2),
+    (re.compile(r"hundred"), 1e5),
     (re.compile(r"thousand|\bkilo|\bk ?cycl|\btys|tausend|\btsd\b|\bk\b"), 1e3),
     (re.compile(r"mill?i[oó]n|\bmega|\bm ?cycl|\bml?n\b|\bmio\b|\bmill?\b|\bm\b"), 1e6),
 )
 _COUNTS = re.compile(r"|-+|1|2?nf?|no|#|count|number|exp|test|measured|(cy|zy|ci|rev|lw|lasts).*")
 _UNBROKEN = re.compile(r"^[>≥]=?|(?:[*+>→]|->|\(?(?:run[- ]?out|r\.?o\.?)\)?)$", re.IGNORECASE)
 
+_NOT_FAILED = r"(no|not|non|didnot|without|kein|ohne|bez|nie|un)(fail|fract|br[eou]|rupt|crack|pek)"
 _RAN_OUT = re.compile(
     r"runn?out|^ro$|^[rs]$|surviv|unbroken|intact|suspen|censored|^finished$|^stopped$|durchlauf|^dl$"
-    r"|^(no|not|non|didnot|kein|ohne|bez|nie|un)(fail|fract|br[eou]|rupt|crack|pek)|^dnf$|^nf$"
+    rf"|^{_NOT_FAILED}|^dnf$|^nf$"
 )
 _FAILED = re.compile(r"fail|fract|broke|break|bruch|rupt|crack|pek|zlom|^f$|^uncensored$")
-_YES = {"1", "yes", "y", "true", "x", "ja", "tak", "oui", "si", "wahr"}
+_YES = {"1", "yes", "y", "true", "x", "ja", "j", "tak", "oui", "si", "wahr"}
 _TICKS = ("*", "+", ">", "→", "->", "✓", "✔")
 _NO = {"0", "no", "n", "false", "nein", "nie", "non", "falsch"}
 # What "yes" means under each heading: True for a run-out, and None where laboratories differ.
@@ -88,11 +96,6 @@ def life_table(path: File, sheet: str | None) -> Columns:
         raise
 
 
-def _words(name: str) -> str:
-    plain = unicodedata.normalize("NFKD", name.replace("Δ", "delta ")).casefold()
-    return " ".join("".join(s for s in plain if not unicodedata.combining(s)).split("_"))
-
-
 def _unnamed(table: Columns) -> tuple[str, str] | None:
     """The stress and the life of a table with no header: lives vary far more than stresses."""
     sheet, spans = table.table, {}
@@ -120,15 +123,27 @@ def _the_one(table: Columns, found: list[str], what: str, option: str) -> str:
 
 def life_column(table: Columns) -> list[str]:
     """The columns that could hold the lives; just one where its name is a usual one."""
-    if name := table.find(CYCLES):
-        return [name]
-    if not table.table.has_header:
+    sheet = table.table
+    if not sheet.has_header:
         return list((_unnamed(table) or ())[1:])
-    return [
+    found = [
         name
-        for name in table.table.names
-        if _LIFE.search(words := _words(table.table.label(name))) and not _NOT_LIFE.search(words)
+        for name in sheet.names
+        if _LIFE.search(words := plain_words(sheet.label(name))) and not _NOT_LIFE.search(words)
     ]
+    if (usual := sheet.find(*CYCLES)) and usual not in found:
+        found.append(usual)
+    found = [name for name in found if not _TIME.search(plain_words(name))] or found
+    found = [name for name in found if not _numbers_specimens(table, name)] or found
+    return [usual] if usual in found else found
+
+
+def _numbers_specimens(table: Columns, name: str) -> bool:
+    """A column "N" or "N°" of small whole numbers."""
+    if cells.key(name) != "n" or not table.table.is_numeric(name):
+        return False
+    values = np.nan_to_num(table.table.numbers(name))
+    return bool(values.max() < 1000 and not (values % 1).any())
 
 
 def read_lives(table: Columns, choice: LifeColumns, *, gaps: bool = False) -> tuple[Array, Flags]:
@@ -143,9 +158,9 @@ def read_lives(table: Columns, choice: LifeColumns, *, gaps: bool = False) -> tu
     values, marked = _marked_numbers(table, name, gaps)
     if np.isnan(values).all():
         return values, marked
-    heading = _words(f"{name} {table.table.unit(name)}")
-    if re.search(r"\b(log|lg)", heading):
-        values = 10 ** np.minimum(values, 20)
+    heading = plain_words(f"{name} {table.table.unit(name)}")
+    if base := _log_base(heading):
+        values = base ** np.minimum(values, 40)
     else:
         values = values * _multiple(table, name, heading)
     if re.search(r"reversal|\b2 ?n", heading):
@@ -157,6 +172,12 @@ def read_lives(table: Columns, choice: LifeColumns, *, gaps: bool = False) -> tu
             "millions, say so in its heading, as in 'cycles (x1000)'."
         )
     return values, marked | _runouts(table, np.nan_to_num(values), choice, known=bool(marked.any()))
+
+
+def _log_base(words: str) -> float | None:
+    if re.search(r"\bln\b", words):
+        return float(np.e)
+    return 10.0 if re.search(r"\b(log|lg)", words) else None
 
 
 def _marked_numbers(table: Columns, name: str, gaps: bool) -> tuple[Array, Flags]:
@@ -179,8 +200,8 @@ def _multiple(table: Columns, name: str, heading: str) -> float:
     for pattern, times in _TIMES:
         if pattern.search(heading):
             return times
-    unit = _words(table.table.unit(name)).strip()
-    if not _COUNTS.fullmatch(unit) or re.search(r"[x×*/] ?\d", heading):
+    unit = plain_words(table.table.unit(name)).strip()
+    if not _COUNTS.fullmatch(unit) or re.search(r"[x×*/] ?\d", heading) or _TIME.search(heading):
         raise InputError(
             f"{table.source}: {name!r} is not known to be in cycles. Choose the column of cycles "
             "by `cycles_column`, or write its multiple as in 'cycles (x1000)'."
@@ -211,7 +232,23 @@ def _runouts(table: Columns, cycles: Array, choice: LifeColumns, *, known: bool)
             f"the test of exactly {cycles.max():,.0f} cycles is taken as a failure. If it ran "
             "out, give that number as `runout_cycles`."
         )
+    if not (names or known or choice.runout_cycles) and cycles.max() >= 1e6:
+        _note_unread_marks(table, cycles)
     return ran_out
+
+
+def _note_unread_marks(table: Columns, cycles: Array) -> None:
+    """Laboratories have marks of their own. One that only the longest tests bear is suspect."""
+    for name in table.table.names:
+        texts = np.array([text.strip() for text in table.table.texts(name)])
+        mark = str(texts[cycles.argmax()])
+        own, repeats = texts == mark, len(set(texts)) <= max(len(texts) / 2, 2)
+        is_text = not table.table.is_numeric(name) and cells.key(name) not in SERIES
+        if is_text and mark and repeats and cycles[own].min() > cycles[~own].max(initial=0) > 0:
+            table.note(
+                f"only the longest tests have {mark!r} under {name!r}, and they are taken as "
+                "failures. If they ran out, name that `runout_column` and `runout_mark`."
+            )
 
 
 def _marks(table: Columns, name: str) -> list[str]:
@@ -255,7 +292,10 @@ def _outcomes(table: Columns, name: str, cycles: Array, runout_mark: str | None)
         said = worded[row] or yes[row] or no[row] or _FAILED.search(mark)
         # Free remarks may say anything, and only a run-out needs a mark.
         blank = text.strip() in ("", "-") and (sense is True or worded.any() or not cycles[row])
-        if not (said or blank or (not headed and worded.any())):
+        # "Retest of a run-out" and "suspended, then broke" say both.
+        rest = re.sub(_NOT_FAILED, "", mark)
+        both = worded[row] and (_FAILED.search(rest) or re.search("retest|rerun|resum", rest))
+        if both or not (said or blank or (not headed and worded.any())):
             raise InputError(
                 f"{table.place(row)}: {text[:40]!r} under {name!r} does not say whether the "
                 "specimen failed; write failed or run-out, or name the run-outs' `runout_mark`."
@@ -292,23 +332,33 @@ def _sense_by_lives(table: Columns, name: str, cycles: Array, yes: Flags, no: Fl
 def read_stress(table: Columns, column: str | None) -> tuple[Array, str, str]:
     """The level of each test, with its name and unit: an amplitude wherever one can be had."""
     name = table.chosen(column) if column else _stress_column(table)
-    words, unit = _words(table.table.label(name)), "MPa"
-    if found := match_unit(table.table.unit(name), ("MPa", "N", "N·m")):
+    words, unit = load_words(table, name), "MPa"
+    if found := match_unit(table.unit(name), ("MPa", "N", "N·m")):
         unit = found[1]
     values = table.numbers((name,), unit, positive=True)
-    kind = "stress" if unit == "MPa" else "load"
-    if _RANGE.search(words):
+    if base := _log_base(words):
+        scale = found[0] if found else 1.0
+        values = scale * base ** np.minimum(values / scale, 20)
+    kind, measure = "stress" if unit == "MPa" else "load", measure_of(words)
+    if is_strain(words):
+        table.note(f"{name!r} is a strain, so no figure in MPa holds. {_FOR_STRAINS}")
+    if measure == "range":
         if column:
             return values, f"{kind} range", unit
         table.note(f"{name!r} is a range, which is halved to give the amplitude.")
         return values / 2, f"{kind} amplitude", unit
-    if _PEAK.search(words):
-        ratio = None if column else table.find(("R", "stress ratio", "load ratio", "R ratio"))
-        if ratio is None:
+    axes = [load_columns(table, "MPa", shear=shear) for shear in (False, True)]
+    if measure == "max":
+        own = next((columns for columns in axes if name in columns.values()), {"max": name})
+        if column or base or not (cycle := cycle_of(table, own, unit)):
             table.note(f"{name!r} is a peak, so every {kind} in the result is a peak too.")
             return values, f"peak {kind}", unit
-        table.note(f"amplitudes are worked out from {name!r} and {ratio!r}.")
-        values = values * np.abs(1 - table.numbers((ratio,))) / 2
+        values = cycle[0]
+    elif not measure and (doubt := doubt_bare(table, name)):
+        table.note(f"{doubt} It is taken as the amplitude.")
+    shear = axes[1].get("amplitude")
+    if shear and name in axes[0].values() and table.numbers((shear,), default=0.0).any():
+        table.note(f"the torsion in {shear!r} is ignored; calibrate and predict take both axes.")
     return values, f"{kind} amplitude", unit
 
 
@@ -316,21 +366,26 @@ def _stress_column(table: Columns) -> str:
     sheet = table.table
     if not sheet.has_header:
         return _the_one(table, list((_unnamed(table) or ())[:1]), "stress", "stress_column")
-    if name := table.find((*STRESS_AMPLITUDE, "tau_a"), "MPa"):
-        return name
-    labels = {n: _words(sheet.label(n)) for n in sheet.names if sheet.is_numeric(n)}
+    labels = {name: load_words(table, name) for name in sheet.names if sheet.is_numeric(name)}
+    in_mpa = [name for name in labels if match_unit(table.unit(name), ("MPa",))]
+    usual = table.find((*STRESS_AMPLITUDE, "tau_a"), "MPa")
+    if usual and (usual in in_mpa or not (in_mpa and table.unit(usual))):
+        return usual
     found = [
         name
         for name, words in labels.items()
-        if _STRESS.search(words) or re.match(r"(d|delta )?s ?(max)?$", words)
-        or match_unit(sheet.unit(name), ("MPa",))
-        if not _NOT_AMPLITUDE.search(words)
-    ]  # fmt: skip
+        if _STRESS.search(words) or name in in_mpa
+        if not (_NOT_STRESS.search(words) or is_strain(words))
+        if measure_of(words) not in ("mean", "min")
+    ]
     if not found and (load := table.find(("load", "force", "torque"))):
         if not sheet.unit(load):
             table.note(f"{load!r} has no unit, and is taken as a stress in MPa.")
         return load
+    if not found and any(map(is_strain, labels.values())):
+        raise InputError(f"{table.source} has strains, and no stress. {_FOR_STRAINS}")
+    found = [name for name in found if name in in_mpa or not table.unit(name)] or found
     # An amplitude is better than a range, and a range than a peak.
-    for worse in (_PEAK, _RANGE):
-        found = [name for name in found if not worse.search(labels[name])] or found
+    for worse in ("max", "range"):
+        found = [name for name in found if measure_of(labels[name]) != worse] or found
     return _the_one(table, found, "stress", "stress_column")

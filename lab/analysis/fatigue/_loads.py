@@ -7,26 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab import fatigue
-from lab.analysis import columns as names
 from lab.analysis.columns import STRAIN, Columns, blaming
+from lab.analysis.fatigue._headings import RATIO, cycle_of, doubt_bare, load_columns, plain_words
+from lab.analysis.fatigue._life_tables import life_column
 from lab.analysis.sources import SHEAR_NAMES, SHEAR_STRAIN_NAMES, STRAIN_NAMES, STRESS_NAMES
 from lab.errors import InputError
 from lab.fatigue.arrays import Array
 from lab.fatigue.paths import Control
 
-# Of each of a SinePath's amplitudes and means. A bare "stress" or "strain" is a path's column.
-_STRESSES = (
-    ("sigma_a", "σa", "stress_amplitude", "axial_stress_amplitude", "S_a", "stress_amp"),
-    names.SHEAR_AMPLITUDE,
-    ("sigma_m", "σm", "sigma_mean", "mean_stress", "stress_mean", "S_m"),
-    ("tau_m", "τm", "tau_mean", "mean_shear_stress", "shear_stress_mean"),
-)
-_STRAINS = (
-    (*names.STRAIN_AMPLITUDE[:-1], "axial_strain_amplitude", "strain_amp"),
-    names.SHEAR_STRAIN_AMPLITUDE,
-    ("eps_m", "εm", "epsilon_m", "mean_strain", "strain_mean", "e_m"),
-    ("gamma_m", "γm", "mean_shear_strain", "shear_strain_mean"),
-)
+_UNITS = ("MPa", STRAIN)
 _PHASE = ("phase_deg", "phase", "delta", "phase_angle", "phase_shift", "phi", "φ", "δ")
 _CONTROLS: dict[str, Control] = {
     "strain": "strain",
@@ -54,18 +43,58 @@ class Load:
 
 def has_amplitudes(table: Columns) -> bool:
     """Whether its rows are loads, and not the points of a path."""
-    stresses = any(table.find(aliases, "MPa") for aliases in _STRESSES[:2])
-    return stresses or any(table.find(aliases) for aliases in _STRAINS[:2])
+    axes = [load_columns(table, unit, shear=shear) for unit in _UNITS for shear in (False, True)]
+    measures = {measure for columns in axes for measure in columns}
+    if "amplitude" in measures or not measures:
+        return bool(measures)
+    # A record, of points or of each cycle's peaks, has a time or counts its cycles.
+    lives = [table.table.texts(name) for name in life_column(table)]
+    counts = any(texts[0] in ("0", "1") or len(set(texts)) <= len(texts) / 2 for texts in lives)
+    if counts or table.table.find("time", "total time"):
+        return False
+    if measures & {"range", "max"}:
+        return True
+    bare = [table.table.numbers(columns[""]) for columns in axes if "" in columns]
+    return bool(bare and lives) and not (np.array(bare) < 0).any()
 
 
-def _components(table: Columns, aliases: tuple[tuple[str, ...], ...], unit: str) -> Array:
-    """Rows of the two amplitudes and the two means; NaN where not given."""
-    return np.column_stack([table.numbers(own, unit, default=np.nan) for own in aliases])
+def read_cycles(table: Columns, unit: str, *, by_ratio: bool = True) -> Array:
+    """Rows of the axial and shear amplitudes and then their means, in "MPa" or as strains.
+
+    They are NaN where not given. `by_ratio` says that a column R is of this quantity.
+    """
+    found = np.full((4, len(table)), np.nan)
+    for axis in (0, 1):
+        columns = load_columns(table, unit, shear=bool(axis))
+        if "" in columns and columns.keys() <= {"", "mean"}:
+            if by_ratio and (doubt := doubt_bare(table, columns[""])):
+                raise InputError(f"{table.source}: {doubt}")
+            table.note(f"{columns['']!r} is taken as an amplitude.")
+            columns["amplitude"] = columns[""]
+        if cycle := cycle_of(table, columns, unit, by_ratio=by_ratio):
+            found[axis::2] = cycle
+        elif "max" in columns and by_ratio and unit == "MPa":
+            raise InputError(
+                f"{table.source}: {columns['max']!r} is a peak, which fixes no amplitude. Add a "
+                "column R (-1 for a fully reversed load), or one of the minimum."
+            )
+        elif "mean" in columns:
+            found[axis + 2] = table.numbers((columns["mean"],), unit, default=np.nan)
+    return found.T
+
+
+def _phase(table: Columns) -> Array:
+    named = [name for name in table.table.names if plain_words(name).startswith("phas")]
+    name = table.find((*_PHASE, *named))
+    phase = table.numbers((*_PHASE, *named), "deg", default=0.0)
+    if name and not table.unit(name) and 0 < np.abs(phase).max() <= 2 * np.pi:
+        table.note(f"{name!r} is taken in degrees. If it is in radians, add (rad) to its heading.")
+    return phase
 
 
 def _apply_ratio(table: Columns, imposed: Array) -> None:
     """A column R gives each moving axis its mean, where that is not given."""
-    name = table.find(("R", "stress ratio", "load ratio", "strain ratio", "R ratio"))
+    name = table.find(RATIO)
     if name is None:
         return
     ratio = table.numbers((name,), default=-1.0)
@@ -80,10 +109,12 @@ def read_loads(table: Columns) -> list[Load]:
     if not has_amplitudes(table):
         raise InputError(
             f"{table.source} has no column of amplitudes: eps_a or gamma_a for strain, sigma_a or "
-            f"tau_a for stress. Its columns are {', '.join(map(repr, table.table.names))}."
+            "tau_a for stress. A range or a peak must say so in its heading, as in 'stress range'. "
+            f"Its columns are {', '.join(map(repr, table.table.names))}."
         )
-    stress, strain = _components(table, _STRESSES, "MPa"), _components(table, _STRAINS, STRAIN)
-    phase = table.numbers(_PHASE, "deg", default=0.0)
+    strain = read_cycles(table, STRAIN)
+    stress = read_cycles(table, "MPa", by_ratio=bool(np.isnan(strain[:, :2]).all()))
+    phase = _phase(table)
     strained: Any = np.nan_to_num(strain[:, :2]).any(axis=1) | np.isnan(stress[:, :2]).all(axis=1)
     for row, text in enumerate(table.labels(("control", "control mode")) or ()):
         if text.casefold() not in _CONTROLS:
@@ -102,6 +133,16 @@ def read_loads(table: Columns) -> list[Load]:
         ):
             raise InputError(
                 f"{table.place(row)} lacks an amplitude; fill it in, or remove the row."
+            )
+        if (empty & (other[row, :2] > 0)).any():
+            raise InputError(
+                f"{table.place(row)} gives one axis in stress and the other in strain. Give both "
+                "in stress, or both in strain."
+            )
+        if np.nan_to_num(other[row, 2:])[np.isnan(imposed[row, 2:])].any():
+            measured, given = ("stress", "strain") if control else ("strain", "stress")
+            table.note(
+                f"where the {given} is imposed, the recommended method ignores a mean {measured}."
             )
         # A response counts only if it is given for every axis that moves.
         known = (other[row, :2] > 0)[imposed[row, :2] > 0].all() and (other[row, :2] > 0).any()

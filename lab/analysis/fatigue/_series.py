@@ -9,6 +9,7 @@ import numpy as np
 
 from lab import fatigue
 from lab.analysis.columns import Columns
+from lab.analysis.fatigue._headings import RATIO
 from lab.analysis.fatigue._life_tables import (
     LifeColumns,
     Lives,
@@ -75,7 +76,7 @@ def read_series(
 
 
 def _check_one_mean(table: Columns, name: str, at: Any, stress: Array, result: Result) -> None:
-    ratio = table.find(("R", "stress ratio", "load ratio", "R ratio"))
+    ratio = table.find(RATIO)
     column = ratio or table.find(("sigma_m", "mean stress", "stress_mean", "S_m"), "MPa")
     if column and table.table.is_numeric(column):
         values = np.nan_to_num(table.table.numbers(column)[at])

@@ -173,6 +173,9 @@ def _path_cases(table: Columns) -> list[_Case]:
     stress, strain = table_paths(table)
     if not (path := strain or stress) or table.find(("force", "load", "torque")):
         return []
+    steps = np.diff(path.points())
+    if ((steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)).all():
+        table.note("the rows are taken as one path. If each is a load, head them as amplitudes.")
     blocks = [fatigue.SineBlock(None, path, "strain" if strain else "load")]
     response = stress if strain else None
     return [_Case({"name": table.name}, loading_kind(path), blocks, response, is_path=True)]

@@ -1,6 +1,6 @@
 """The strain-life curve of a table of tests."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from lab.analysis import analysis
 from lab.analysis import columns as names
 from lab.analysis.columns import STRAIN, Columns, blaming
 from lab.analysis.fatigue._life_tables import LifeColumns, Lives, read_lives
+from lab.analysis.fatigue._loads import read_cycles
 from lab.analysis.fatigue._options import (
     CyclesColumn,
     RunoutColumn,
@@ -121,21 +122,26 @@ def strain_life_results(
     choice = LifeColumns(cycles_column, runout_column, runout_mark, runout_cycles)
     cycles, runout = read_lives(table, choice)
     result = Result(f"Strain-life curve: {table.name}", simulated=table.simulated)
-    axes: dict[bool, tuple[tuple[str, ...], ...]] = {
-        False: (names.STRAIN_AMPLITUDE, names.STRESS_AMPLITUDE)
-    }
-    if table.find(names.SHEAR_STRAIN_AMPLITUDE):
-        axes = axes if table.find(names.STRAIN_AMPLITUDE) else {}
-        axes[True] = (names.SHEAR_STRAIN_AMPLITUDE, names.SHEAR_AMPLITUDE)
-    # With both axes in a table, the one at rest is empty or zero.
-    how: Any = {"default": 0.0} if len(axes) > 1 else {"positive": True}
-    strains = {torsion: table.numbers(own[0], STRAIN, **how) for torsion, own in axes.items()}
-    alone = np.count_nonzero(list(strains.values()), axis=0) == 1
+    strains = np.nan_to_num(read_cycles(table, STRAIN)[:, :2].T)
+    stresses = read_cycles(table, "MPa", by_ratio=False)[:, :2].T
+    if not strains.any():
+        table.numbers(names.STRAIN_AMPLITUDE, STRAIN, positive=True)  # says what is amiss
+    if not (moving := np.count_nonzero(strains, axis=0)).all():
+        raise InputError(
+            f"{table.place(int(moving.argmin()))} lacks a strain amplitude above zero; fill it in, "
+            "or remove the row."
+        )
+    alone = moving == 1
     if not alone.all():
         table.note(f"{(~alone).sum()} tests are not on one axis alone, and are left out.")
-    for torsion, strain in strains.items():
+    for torsion, strain, stress in zip((False, True), strains, stresses, strict=True):
         if (at := alone & (strain != 0)).any():
-            stress = table.numbers(axes[torsion][1], "MPa", **how)
+            if (lacking := at & np.isnan(stress)).any():
+                raise InputError(
+                    f"{table.place(int(lacking.argmax()))} lacks its "
+                    f"{'tau_a' if torsion else 'stress_amplitude'}. For strains alone, use the "
+                    "analysis calibrate."
+                )
             modulus = youngs_modulus / (2 * (1 + (poisson or 0)) if torsion else 1)
             with blaming(table.source):
                 tests = Lives(stress[at], cycles[at], runout[at])

@@ -65,8 +65,9 @@ def read_tables(
     decimal: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> list[Table]:
-    """As `read_table`, with one table for each different header in the file.
+    """As `read_table`, with one table for each different header in the file at `path`.
 
+    `sheet`, `encoding`, `decimal` and `progress` are as they are there.
     The first carries the preamble, the remarks and the warnings that concern the whole file.
     """
     report = progress or (lambda share: None)
@@ -118,7 +119,7 @@ def _load(
     progress: Callable[[float], None],
 ) -> _Text | list[Table]:
     source, data = str(path), read_bytes(path, limit=_LIMIT)
-    if data.startswith((XLSX, XLS)):
+    if data.startswith((XLSX, *XLS)):
         lines, warnings = sheet_lines(data, source=source, sheet=sheet, progress=progress)
         return _Text(source, lines, "\t", warnings)
     if data.startswith(b"\x89HDF"):

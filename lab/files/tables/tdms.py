@@ -9,8 +9,9 @@ import numpy as np
 
 from lab.errors import InputError
 from lab.files.tables.arrays import Signal, array_table, clock
-from lab.files.tables.cells import key
+from lab.files.tables.cells import key, split_unit
 from lab.files.tables.table import Table
+from lab.files.tables.units import unit_factor
 from lab.optional import optional_package
 
 _SECOND = np.timedelta64(1, "s")
@@ -44,7 +45,7 @@ def tdms_tables(data: bytes, source: str) -> list[Table]:
         clocked = sorted((_clock(one, origin), place) for place, (one, _) in enumerate(read))
         for (count, interval, start), members in groupby(clocked, key=lambda pair: pair[0]):
             signals = [_signal(*read[place]) for _, place in members]
-            if interval and not any(signal.unit == "s" for signal in signals):
+            if interval and not any(map(_is_time, signals)):
                 signals.insert(0, clock(start, interval, count))
             tables.append(array_table(source, signals, beside=beside))
             beside = True
@@ -55,6 +56,11 @@ def tdms_tables(data: bytes, source: str) -> list[Table]:
     tables[0].file_warnings = warnings
     tables[0].preamble = [f"{name}: {value}" for name, value in file.properties.items()]
     return tables
+
+
+def _is_time(signal: Signal) -> bool:
+    """A channel of times outranks the waveform's interval, which LabVIEW leaves at 1."""
+    return key(split_unit(signal.name)[0]) == "time" or bool(unit_factor(signal.unit or "-", "s"))
 
 
 def _start(channel: Any) -> np.datetime64 | None:

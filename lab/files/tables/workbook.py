@@ -10,7 +10,9 @@ from zipfile import BadZipFile
 from lab.errors import InputError
 from lab.optional import optional_package
 
-XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files begin
+# How such files begin. Machines' programs still write the bare sheets of Excel 2 to 4.
+XLSX = b"PK\x03\x04"
+XLS = (b"\xd0\xcf\x11\xe0", b"\t\0\4\0\2\0\x10\0", b"\t\2\6\0", b"\t\4\6\0")
 
 
 def sheet_lines(

@@ -4,10 +4,10 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 from lab.errors import InputError
+from lab.files.names import as_path
 from lab.files.output import File, whole_file
 
 SIMULATED = "simulated"
@@ -25,7 +25,7 @@ def write_table(path: File, header: Sequence[str], rows: Rows, *, simulated: boo
     `header` names the columns, and each of `rows` has one value a column. Data that is
     `simulated` gets a last column of that name, of ones.
     """
-    suffix = Path(path).suffix.casefold()
+    suffix = as_path(path).suffix.casefold()
     if simulated:
         header, rows = [*header, SIMULATED], ((*row, 1) for row in rows)
     if suffix == ".xlsx":

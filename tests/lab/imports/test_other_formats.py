@@ -1,6 +1,7 @@
 """LabVIEW, MATLAB, RPC III and old Excel files, and exports that invite a misreading."""
 
 import math
+import struct
 from pathlib import Path
 
 import h5py
@@ -264,3 +265,27 @@ def test_a_damaged_binary_file_gets_one_message(imported, tmp_path, start, cause
     (path := tmp_path / "a.bin").write_bytes(start + bytes(range(256)) * 3)
     with pytest.raises(InputError, match=cause):
         imported(path)
+
+
+@pytest.mark.parametrize(("unit", "step"), [("ms", 62.5), ("", 1 / 16)])
+def test_a_tdms_time_channel_outranks_the_default_interval(imported, tmp_path, unit, step):
+    def channel(name, unit, values):
+        return ChannelObject("A", name, values, {"unit_string": unit, "wf_increment": 1.0})
+
+    with TdmsWriter(path := tmp_path / "a.tdms") as file:
+        times = step * np.arange(len(SINE))
+        file.write_segment([channel("Time", unit, times), channel("Force", "kN", 5 * SINE)])
+    check_sine(imported(path))
+
+
+def test_a_bare_sheet_of_excel_2(imported, tmp_path):
+    def record(kind, layout, *values):
+        return struct.pack(f"<HH{layout}", kind, struct.calcsize(f"<{layout}"), *values)
+
+    data = record(9, "HH", 2, 16)
+    data += record(4, "HH3x9p", 0, 0, b"Time (s)") + record(4, "HH3x9p", 0, 1, b"Load (N)")
+    for row, value in enumerate(SINE):
+        data += record(3, "HH3xd", row + 1, 0, row / 16)
+        data += record(3, "HH3xd", row + 1, 1, 5000 * value)
+    (tmp_path / "a.xls").write_bytes(data + record(10, ""))
+    check_sine(imported(tmp_path / "a.xls"))
