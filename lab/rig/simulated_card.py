@@ -73,6 +73,7 @@ def attach_card(
     wiring = Wiring({wire.line: _sensor(name, wire) for name, wire in daq.channels.items()})
     if daq.stop_line:
         wiring.stops_when = daq.stop_when == "high"
+    consoles = {}
     for axis in file.axes:
         index, output = AXES.index(axis), daq.output_lines.get(axis)
         side = frame.axes[index]
@@ -91,7 +92,10 @@ def attach_card(
             if output and output.mode == mode:
                 wiring.outputs[output.line].gain *= abs(scale) / own
                 frame.set_console(index, number)
-    return SimulatedCard(frame, wiring, volume=specimen.area * specimen.gauge_length, seed=seed)
+                consoles[index] = number
+    card = SimulatedCard(frame, wiring, volume=specimen.area * specimen.gauge_length, seed=seed)
+    card.consoles = consoles
+    return card
 
 
 def _sensor(name: str, wire: FurtherChannel) -> InputCable:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from drivers.daq import CardError
 from simulators.daq.wiring import CABLE_FAULTS, ROOM, SIGNALS, InputCable, Wiring, warm
 from simulators.instron import SimulatedFrame
+from simulators.instron.servo import AMPLITUDE, SET_POINT
 
 Array = NDArray[np.float64]
 
@@ -57,6 +58,7 @@ class SimulatedCard:
         self, frame: SimulatedFrame, wiring: Wiring, *, volume: float, seed: int = 0
     ) -> None:
         self.wiring = wiring
+        self.consoles: dict[int, int] = {}  # with the card alone: each axis's controlled channel
         self.rate, self.skew = 1000.0, _CONVERSION
         self._frame = frame
         self._volume = volume
@@ -193,6 +195,8 @@ class SimulatedCard:
     def set_stop_line(self, high: bool) -> None:
         with self._now():
             self._set_line(high)
+            if high != self.wiring.stops_when:
+                self._set_console_again()
 
     def stop_line(self) -> bool:
         with self._now():
@@ -217,6 +221,17 @@ class SimulatedCard:
                 self._frame.panic()
             else:
                 self._frame.release()
+
+    def _set_console_again(self) -> None:
+        """Stands in for the operator, who does so after a trip, with the specimen left as it is."""
+        frame = self._frame
+        for axis, channel in self.consoles.items():
+            if not (frame.tripped or frame.axes[axis].cycling):
+                frame.set_console(axis, channel)
+                row = frame.axes[axis].row
+                row[SET_POINT] -= (
+                    row[AMPLITUDE] * self._command(self._rows[-1][-1:, 0].copy())[0, axis]
+                )
 
     def _time_of(self, tick: int) -> float:
         return (self._began or 0.0) + tick / (self.rate * _DRIFT)

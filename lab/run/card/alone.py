@@ -1,5 +1,6 @@
 """The set-up with a card alone. The operator has set the control modes at the console."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
@@ -22,6 +23,7 @@ from lab.run.loading import Judge, gentle_time
 from lab.run.resuming import EarlierRun
 
 _NO_LOAD = 1e-3  # of full scale
+_MAY_STAY = 8e-3  # of full scale, where the output is too coarse to take it off
 _UNLOADING_MOVES = 12
 _UNLOADING_SHARE = 0.8  # of the way that the stiffness foretells, in each
 _SETTLING = 0.35  # s, so that what is then read back is a rest
@@ -222,12 +224,16 @@ class CardAloneLoader:
             load, stiffness = self.sampler.read(channel), player.outputs[axis].servo.stiffness
             if stiffness <= 0:
                 raise DeviceError(f"the {axis} axis's stiffness is not known, so as to unload it.")
-            if abs(load) < 0.6 * grain * stiffness:
+            # The last step of the output may load it the other way, and is taken only if need be.
+            step = grain * stiffness
+            if abs(load) < max(step / 2, min(0.9 * step, _MAY_STAY * self.scales[axis]["load"])):
                 break
-            level = Level(mode, player.level(axis) - _UNLOADING_SHARE * load / stiffness)
+            steps = max(math.floor(_UNLOADING_SHARE * abs(load) / step), 1)
+            level = Level(mode, player.level(axis) - math.copysign(steps * grain, load))
             self.levels.pop(axis, None)
             self._drive.move({axis: level.value}, gentle_time(self, {axis: level}))
-            if abs(self.sampler.read(channel)) > abs(load) + 2 * grain * stiffness:
+            self._guard.wait(0.05)
+            if abs(self.sampler.read(channel)) > abs(load) + 2 * step:
                 raise DeviceError(f"the {channel} rose while the {axis} axis was being unloaded.")
         self.levels[axis] = Level(mode, player.level(axis))
 
@@ -244,6 +250,11 @@ class CardAloneLoader:
         strains = guard.traces[names["strain"]].since(since)
         if np.ptp(strains) > _SOUND_STRAIN + 10 * np.diff(strains).std():
             return True
+        # A load cell that is noisier than the card can be told from none by its noise.
+        quiet = guard.traces[names["load"]].since(since)
+        usual = guard.traces[names["load"]].noise
+        if usual > 2 * VOLT_STEP * self.scales[axis]["load"] / FULL_SCALE_VOLTS:
+            return not 0.6 < np.diff(quiet).std() / math.sqrt(2) / usual < 1.6
         # In strain control a broken specimen sends the actuator running.
         travel = guard.traces[names["position"]].since(since)
         sudden = len(alive) and abs(loads[alive[-1]]) > 10 * _DEAD * self.scales[axis]["load"]

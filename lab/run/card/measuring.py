@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from drivers.daq import CardError
-from lab.channels import CHANNELS
+from lab.channels import CHANNELS, Axis, Mode
 from lab.events import SafeState
 from lab.rig import Actuator, Rig
 from lab.run.card import peaks
@@ -38,6 +38,10 @@ class MeasuringLoader(LinkLoader):
         for actuator in self.actuators.values():
             exchange = actuator.driver.exchange
             exchange.meanwhile = partial(self._while_reply_is_late, exchange.meanwhile)
+
+    def mode(self, axis: Axis) -> Mode | None:
+        """The card still reads an axis that is out of the link's reach."""
+        return super().mode(axis) if axis in self.actuators else None
 
     def check_hydraulics(self, actuators: Sequence[Actuator] | None = None) -> None:
         if self._link_is_busy:

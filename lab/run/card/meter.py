@@ -12,6 +12,7 @@ from lab.run.guard import Guard
 from lab.run.loading import Peaks
 
 _PIECE = 2.0  # s: a slow cycle is measured piece by piece, so that memory stays flat
+_EDGE = 0.001  # s
 _FEWEST_LOCAL = 20  # readings of the LES's extensometer that show a cycle's peaks
 
 
@@ -60,6 +61,18 @@ class CycleMeter:
             self._peaks.pop(LOCAL_STRAIN, None)
         lags = [meter.degrees_behind() for meter in self._phases.values()]
         return self._peaks, lags[1] - lags[0] if lags else math.nan
+
+    def reached(self, peaks: Peaks, end: float) -> Peaks:
+        """The `peaks` of a cycle cut short at `end`, but for those on a fast flank at its edges."""
+        traces, sure = self._guard.traces, dict(peaks)
+        for channel, (low, high) in peaks.items():
+            for edge in (self._start, end):
+                near = traces[channel].since(edge - _EDGE, edge + _EDGE)
+                if len(near) and not low < near.min() <= near.max() < high:
+                    moved = abs(near[-1] - near[0]) - 3 * traces[channel].noise
+                    if moved > 0.04 * max(-low, high):
+                        sure.pop(channel, None)
+        return sure
 
     def _measure(self, until: float) -> None:
         traces, half = self._guard.traces, 0.5 / self._rate

@@ -109,7 +109,7 @@ class Player:
 
     def hold(self, volts: Array) -> None:
         """Put the lines at `volts` (lines,) now, and keep them there."""
-        self.course = None
+        self.course, volts = None, _whole_steps(volts)
         self.card.driver.hold(volts)
         now = self._sample_now()
         self._sent = np.concatenate([self._window(now - round(self._rate), now), volts[:, None]], 1)
@@ -117,7 +117,8 @@ class Player:
 
     def take_over(self, volts: Array) -> None:
         """The lines are at `volts` (lines,) already."""
-        self.volts, self._sent = volts, volts[:, None].copy()
+        self.volts = _whole_steps(volts)
+        self._sent = self.volts[:, None].copy()
 
     def rest_at(self, levels: Mapping[Axis, float]) -> None:
         """Command these levels at once, and keep them."""
@@ -304,3 +305,8 @@ class Player:
     def _stray(self, evidence: str) -> None:
         self.abandon()
         self._on_straying(evidence)
+
+
+def _whole_steps(volts: Array) -> Array:
+    """A held voltage is not averaged, and one step of position may be hundreds of newtons."""
+    return np.rint(volts / VOLT_STEP) * VOLT_STEP

@@ -63,7 +63,7 @@ class Probe:
         self._card, self._sampler, self._player, self._guard = card, sampler, player, guard
         self._swings = swings
         self._check_inputs = check_inputs
-        self._rest_volts = np.rint(player.volts / VOLT_STEP) * VOLT_STEP
+        self._rest_volts = player.volts.copy()
         self._rest = sampler.settled(0.25)
 
     def step_out(self) -> None:

@@ -10,6 +10,7 @@ from drivers.daq import CardError
 from lab.channels import CHANNELS, Axis, Mode
 from lab.rig.card import RigCard
 from lab.run.card.meter import CycleMeter
+from lab.run.card.snaps import SnapDetector
 from lab.run.guard import GAP, Guard
 from lab.run.halt import Urgency, as_halt, stopped
 from lab.run.loading import Peaks, Sampler
@@ -43,6 +44,7 @@ class CardSampler:
         self._started = False
         self._due = -math.inf
         self._clipped: set[str] = set()
+        self._snaps = SnapDetector(guard, card.rate)
         self.set_zero({})
 
     def sample(self) -> None:
@@ -53,6 +55,7 @@ class CardSampler:
             clock.sleep(min(max(left, 0.001), self.longest_wait))
             if left <= self.longest_wait + 1e-6:
                 self.collect()
+                self._snaps.look()
                 self.after_each()
         elif self._spare:
             self._spare.sample()
@@ -122,6 +125,7 @@ class CardSampler:
         for name, offset in offsets.items():
             self.offsets[name] = self.offsets.get(name, 0.0) + offset
         self.set_zero(self._datum)
+        self._guard.fracture.forget_position()  # the step in the readings is no travel
 
     def settled(self, seconds: float) -> dict[str, tuple[float, float]]:
         """Wait so long at rest. Returns each channel's mean and its noise, rms, in that time."""
