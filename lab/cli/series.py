@@ -1,5 +1,6 @@
 import sys
-from contextlib import redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +11,7 @@ from lab.cli._terminal import JsonFlag, print_json
 from lab.errors import InputError
 
 if TYPE_CHECKING:
+    from lab.rig import RigFile
     from lab.series import SpecimenSeries
 
 Text = str | None
@@ -22,11 +24,33 @@ def _pairs(texts: list[str] | None, flag: str, example: str) -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in pairs}
 
 
-def _run(series: "SpecimenSeries", rig: str, *, yes: bool) -> None:
-    from lab.rig import load_rig
+@contextmanager
+def _undone_if_refused(*paths: Path) -> Iterator[None]:
+    """Put these files and new folders back as they were, so that the command can be given again."""
+    before = {path: path.read_bytes() for path in paths if path.is_file()}
+    new = [path for path in paths if not path.exists()]
+    try:
+        yield
+    except InputError:
+        for path, content in before.items():
+            if path.read_bytes() != content:
+                path.write_bytes(content)
+        for path in filter(Path.exists, new):
+            with suppress(OSError):  # a folder goes only if it is empty
+                (path.rmdir if path.is_dir() else path.unlink)()
+        raise
 
-    file = load_rig(rig)
-    series.check(file.frame)
+
+def _note(series: "SpecimenSeries", reasons: dict[str, str], sizes: dict[str, str]) -> None:
+    for name, reason in reasons.items():
+        series.skip(name, reason)
+    if sizes:
+        if (turn := series.next()) is None:
+            raise InputError("--size: the series is complete, so there is no next specimen")
+        series.measure(turn.name, **sizes)
+
+
+def _run(series: "SpecimenSeries", file: "RigFile", *, yes: bool) -> None:
     while turn := series.next():
         typer.echo(f"\n{turn.prompt}", err=True)
         is_new = not series.out.exists()
@@ -125,33 +149,36 @@ def command(
 
     Example: biaxlab series staircase.toml --rig sim --out tests
     """
+    from lab.rig import load_rig
     from lab.series import load_series, write_series
+    from lab.series.progress import MOUNTING
 
     sizes = _pairs(size, "--size", "diameter=6.02 mm")
     reasons = _pairs(invalid, "--invalid", "S3=bent in mounting")
-    if program and specimens:
-        is_table = Path(specimens).suffix.casefold() in (".csv", ".txt", ".xlsx")
-        write_series(
-            series,
-            program=program,
-            vary=vary,
-            specimens=specimens if is_table else specimens.split(","),
-            levels=level,
-            staircase={key: text for key, text in (("start", start), ("step", step)) if text},
-            record=_pairs(record, "--record", "batch=4711"),
-        )
-    elif any((program, specimens, level, start, step, record)) or vary != "axial.amplitude":
+    is_new = any((program, specimens, level, start, step, record)) or vary != "axial.amplitude"
+    if is_new and not (program and specimens):
         raise InputError("A new series file needs both --program and --specimens.")
-    loaded = load_series(series, out)
-    for name, reason in reasons.items():
-        loaded.skip(name, reason)
-    if sizes:
-        if (turn := loaded.next()) is None:
-            raise InputError("--size: the series is complete, so there is no next specimen")
-        loaded.measure(turn.name, **sizes)
+    file = None if rig is None else load_rig(rig)
+    folder = out or series.parent
+    with _undone_if_refused(series, folder / MOUNTING, folder):
+        if program and specimens:
+            is_table = Path(specimens).suffix.casefold() in (".csv", ".txt", ".xlsx")
+            write_series(
+                series,
+                program=program,
+                vary=vary,
+                specimens=specimens if is_table else specimens.split(","),
+                levels=level,
+                staircase={key: text for key, text in (("start", start), ("step", step)) if text},
+                record=_pairs(record, "--record", "batch=4711"),
+            )
+        loaded = load_series(series, out)
+        _note(loaded, reasons, sizes)
+        if file:
+            loaded.check(file.frame)
     try:
-        if rig is not None:
-            _run(loaded, rig, yes=yes)
+        if file:
+            _run(loaded, file, yes=yes)
     except typer.Exit:
         _show(loaded, as_json=as_json)
         raise

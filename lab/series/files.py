@@ -13,6 +13,7 @@ from lab.files.toml_files import (
     parse_model,
     validate_model,
 )
+from lab.program import Frame
 from lab.program.writing import program_text
 from lab.series.progress import File, SpecimenSeries
 from lab.series.settings import SeriesFile
@@ -49,12 +50,13 @@ def write_series(
     block: int | None = None,
     record: Mapping[str, Any] | None = None,
     replace: bool = False,
+    frame: Frame | None = None,
 ) -> Path:
     """Check a series, write its file at `path`, and return that path.
 
     The arguments are the file's keys. `program`, and `specimens` if it is a table, are paths.
     `block` (from 1) says which block `vary` is a key of. With `replace`, a series file that this
-    function wrote before is replaced.
+    function wrote before is replaced. With a `frame`, a series that it cannot run is refused.
     """
     folder = Path(path).absolute().parent
     keys: dict[str, Any] = {
@@ -71,6 +73,8 @@ def write_series(
     keys = {key: value for key, value in keys.items() if value or key == "specimens"}
     check_target(path, replace=replace)
     settings = validate_model(keys, SeriesFile, source=str(path), context=folder)
-    SpecimenSeries(settings, path, folder)
+    series = SpecimenSeries(settings, path, folder)
+    if frame:
+        series.check(frame)
     write_text(path, program_text(json.loads(json.dumps(keys, default=str))), replace=replace)
     return Path(path)

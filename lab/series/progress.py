@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 File = str | os.PathLike[str]
 Status = Literal["waiting", "next", "unfinished", "failed", "run-out", "invalid", "spare"]
 
-_MOUNTING = "mounting.json"  # sizes typed in at the rig, and specimens that were passed over
+MOUNTING = "mounting.json"  # sizes typed in at the rig, and specimens that were passed over
 _MOUNTING_START = b'{\n "made_by": "biaxlab"'
 _FAR_FROM_NOMINAL = 0.1
 
@@ -161,9 +161,13 @@ class SpecimenSeries:
         )
 
     def check(self, frame: Frame = INSTRON_8874) -> None:
-        """Raise an InputError if `frame` cannot run a level that is known and still to come."""
-        rows = self.rows()
-        coming = [row.level if row.status in ("next", "waiting") else "" for row in rows]
+        """Raise an InputError if `frame` cannot run a level that is known and still to come.
+
+        Before a staircase begins, every specimen is checked at its first level.
+        """
+        rows, stairs = self.rows(), self._settings.staircase
+        first = str(stairs.start) if stairs and not any(row.session for row in rows) else ""
+        coming = [(row.level or first) if row.status in ("next", "waiting") else "" for row in rows]
         levels = [read_level(level) if level else None for level in coming]
         for source, program in self._programs(levels):
             plan(program, frame, source=source, predict=False)
@@ -216,7 +220,7 @@ class SpecimenSeries:
         raise InputError(f'{self.source} lists no specimen "{name}"; {remedy}')
 
     def _mounting(self) -> dict[str, dict[str, str]]:
-        path = self.out / _MOUNTING
+        path = self.out / MOUNTING
         if not path.exists():
             return {}
         try:
@@ -233,7 +237,7 @@ class SpecimenSeries:
         noted[name] = {**noted.get(name, {}), **keys, "date": date}
         _make_folder(self.out)
         text = json.dumps({"made_by": "biaxlab", "specimens": noted}, indent=1, default=float)
-        write_text(self.out / _MOUNTING, text, start=_MOUNTING_START)
+        write_text(self.out / MOUNTING, text, start=_MOUNTING_START)
 
     def _specimens(self, mounting: Mapping[str, Mapping[str, str]]) -> list[ListedSpecimen]:
         return [

@@ -1,6 +1,7 @@
 """A series file: the program, the specimens, and how each one's level is chosen."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from os import PathLike
 from typing import Annotated, Any, Self, get_args
@@ -8,6 +9,7 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from lab.files.toml_files import KeyProblem, suggest
+from lab.formatting import count_text
 from lab.program._fields import Amount, Name, Section
 from lab.program.cycling import LevelValue, SteppedBlock, spelled_out
 from lab.program.data_files import file_beside
@@ -75,9 +77,10 @@ class SeriesFile(Section):
             raise KeyProblem("vary", f'"{self.vary}" is unknown; {suggest(self.quantity, VARIED)}')
         seen = set()
         for one in self.specimens:
-            if one.name.casefold() in seen:  # Windows would take both for one file
+            # Windows and macOS would take both for one file.
+            if (name := unicodedata.normalize("NFC", one.name.casefold())) in seen:
                 raise KeyProblem("specimens", f'"{one.name}" is listed twice; rename one')
-            seen.add(one.name.casefold())
+            seen.add(name)
         self._refuse_together("levels", "staircase")
         own = any(one.level for one in self.specimens)
         if own and (self.levels or self.staircase):
@@ -90,9 +93,10 @@ class SeriesFile(Section):
                 'step = "20 MPa" }',
             )
         if self.levels and len(self.levels) > len(self.specimens):
+            specimens = count_text(len(self.specimens), "specimen")
             raise KeyProblem(
                 "levels",
-                f"there are {len(self.levels)} levels for {len(self.specimens)} specimens; each "
+                f"there are {len(self.levels)} levels for {specimens}; each "
                 "level takes one specimen, so add specimens or remove levels",
             )
         if self.staircase and self.quantity in ("frequency", "axis_angle"):

@@ -84,6 +84,7 @@ def _cell(key: str, text: str, unit: str, *, decimal_comma: bool) -> Any:
         return text.casefold() in _YES
     if key == "name" and text.casefold().rstrip(":") in _SUMS:
         raise KeyProblem(key, f'"{text}" looks like a sum and not a specimen; remove this row')
+    text = re.sub(r"^(\d{4}-\d\d-\d\d) 00:00:00$", r"\1", text)  # a workbook's date
     is_bare = re.fullmatch(r"[-+\d.,eE ]+", text) is not None
     if key in (*SIZES, "level"):
         if is_bare and not unit:

@@ -1,6 +1,8 @@
 import json
 import math
+from datetime import date
 
+import openpyxl
 import pytest
 
 from lab.errors import InputError
@@ -140,7 +142,7 @@ def test_specimens_from_a_table(write, tmp_path, table):
     [
         (HEAD + FOUR, "", "levels: missing"),
         (HEAD + FOUR + STAIRS + 'levels = ["1 kN"]', "", "cannot be given with levels"),
-        (HEAD + 'specimens = ["S1"]\nlevels = ["1 kN", "2 kN"]', "", "2 levels for 1 specimens"),
+        (HEAD + 'specimens = ["S1"]\nlevels = ["1 kN", "2 kN"]', "", "2 levels for 1 specimen;"),
         (HEAD + FOUR + 'levels = ["1 kN", 2]', "", "a bare number"),
         (HEAD + FOUR + 'levels = ["1 kN", "2 Nm"]', "", "specimen S2 at 2 N·m"),
         (HEAD + FOUR + 'levels = ["1 kN", "40 kN"]', "", "beyond the capacity"),
@@ -196,3 +198,35 @@ def test_the_command_runs_a_staircase_on_the_simulator(write, tmp_path, biaxlab)
     recorded = (out / "S1.h5").read_bytes()
     assert "complete" in biaxlab("series", path, "--rig", "sim", "--out", out).out
     assert (out / "S1.h5").read_bytes() == recorded
+
+
+def test_a_refused_command_leaves_all_as_it_was(write, tmp_path, biaxlab):
+    def files():
+        return {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+
+    thick = 'specimens = ["S1", { name = "S2", diameter = "60 mm" }]\n'
+    (tmp_path / "thick.toml").write_text(HEAD + thick + STAIRS)
+    (tmp_path / "twice.toml").write_text(HEAD + r'specimens = ["\u00e9", "e\u0301"]' f"\n{STAIRS}")
+    path = write(HEAD + FOUR + STAIRS)
+    load_series(path).measure("S1", diameter="6.02 mm")
+    new = ["--program", tmp_path / "bar.toml", "--specimens", "A,B", "--step", "20 MPa"]
+    before, out = files(), ["--out", tmp_path / "out"]
+    for cause, arguments in (
+        ("capacity", [tmp_path / "thick.toml", *out]),
+        ("twice", [tmp_path / "twice.toml", *out]),
+        ("capacity", [tmp_path / "new.toml", *new, "--start", "3600 MPa"]),
+        ("capacity", [path, "--size", "diameter=60 mm"]),
+        ("S9", [path, *out, "--invalid", "S1=bent", "--invalid", "S9=lost"]),
+    ):
+        outcome = biaxlab("series", *arguments, "--rig", "sim")
+        assert outcome.status == 2 and cause in outcome.err
+        assert files() == before
+
+
+def test_a_date_in_a_workbook_goes_into_the_record_as_a_date(write, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["name", "annealed"])
+    book.active.append(["S1", date(2026, 3, 1)])
+    book.save(tmp_path / "list.xlsx")
+    turn = load_series(write(HEAD + 'specimens = "list.xlsx"\n' + STAIRS)).next()
+    assert turn.program.record.describe()["annealed"] == "2026-03-01"
