@@ -108,6 +108,7 @@ class Messenger:
         self._title, self._rig = "Test", ""
         self._alarms: dict[str, float] = {}
         self._quiet_until = 0.0
+        self._owed: list[_Message] = []  # to some address; they go again with the next
         self._urgent = threading.Event()
         self._background: Background[_Message] = Background(self._deliver, "A message")
 
@@ -175,12 +176,8 @@ class Messenger:
         self._alarms[key] = now
         return True
 
-    def _gathered(self, first: _Message) -> _Message:
-        """One message for all that are waiting, under the title of the latest."""
-        self._urgent.wait(max(self._quiet_until - time.monotonic(), 0.0))
-        self._urgent.clear()
-        waiting = self._background.waiting
-        messages = [first, *(waiting.popleft() for _ in range(len(waiting)))]
+    def _gathered(self, messages: Sequence[_Message]) -> _Message:
+        """One message for all, under the title of the latest."""
         lines = [message.body for message in messages[-_MOST_LINES:]]
         if len(messages) > _MOST_LINES:
             lines.insert(0, f"{len(messages) - _MOST_LINES:,} earlier messages are left out.")
@@ -188,14 +185,29 @@ class Messenger:
             lines.append(f"Rig: {self._rig}")
         return messages[-1]._replace(body="\n".join(lines))
 
+    def _is_overtaken(self, pause: float) -> bool:
+        """Wait `pause` s before another try, unless urgent news comes that must not wait."""
+        waiting = self._background.waiting
+        if self._urgent.wait(pause) and not waiting:
+            time.sleep(pause)
+        return bool(waiting) and self._urgent.is_set()
+
     def _deliver(self, first: _Message) -> None:
-        message = self._gathered(first)
+        self._urgent.wait(max(self._quiet_until - time.monotonic(), 0.0))
+        self._urgent.clear()
+        waiting = self._background.waiting
+        messages = [*self._owed, first, *(waiting.popleft() for _ in range(len(waiting)))]
+        message, self._owed = self._gathered(messages), []
         left = list(range(len(self._addresses)))
-        for pause in (0.0, *_PAUSES):
-            if left:
-                time.sleep(pause)
-                sent = _courier([self._addresses[index] for index in left], **message._asdict())
-                left = [index for index, ok in zip(left, sent, strict=True) if not ok]
+        for pause in (*_PAUSES, None):
+            sent = _courier([self._addresses[index] for index in left], **message._asdict())
+            left = [index for index, ok in zip(left, sent, strict=True) if not ok]
+            if not left or pause is None:
+                break
+            # One dead service must not keep the end of the test from those that work.
+            if self._is_overtaken(pause):
+                self._owed = messages
+                return
         self._quiet_until = time.monotonic() + _LEAST_GAP
         for index in left:
             self.failures.append(f'"{message.title}" did not reach {self._label(index)}.')

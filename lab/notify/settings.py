@@ -4,6 +4,7 @@ A session keeps the rig file's text, so the addresses, which hold passwords, are
 """
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Protocol, Self
@@ -20,6 +21,13 @@ from lab.program._fields import Count, Name, Section
 from lab.quantities import Duration
 
 _Path = Annotated[str, Field(strict=True, min_length=1, max_length=1000)]
+_MESSAGES = re.compile(r"\[\s*messages\s*\]|\bmessages\s*[=.]\s*[{\w]")
+# In a comment: any address but a serial port's, or a plain link to a page.
+_LEFT_ADDRESS = re.compile(
+    r"#.*?\b(?!(?:socket|rfc2217|file|https?)://)[a-z][a-z0-9]*://"
+    r"|#.*\bhttps?://\S*(?:@|hook|token|key=)",
+    re.IGNORECASE,
+)
 
 
 class MessageSettings(Section):
@@ -79,9 +87,21 @@ class _RigFile(Protocol):
     @property
     def source(self) -> str: ...
     @property
+    def text(self) -> str: ...
+    @property
     def messages(self) -> MessageSettings | None: ...
     @property
     def status(self) -> StatusSettings | None: ...
+
+
+def _refuse_commented_addresses(text: str) -> None:
+    """An address that was refused is likely to be commented out, and would then be kept."""
+    if _MESSAGES.search(text) and (found := _LEFT_ADDRESS.search(text)):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"line {line}: this comment holds an address, which may hold a password, and every "
+            "session and report keeps this file's text; delete the comment"
+        )
 
 
 def listeners_for(rig: _RigFile) -> list[Subscriber]:
@@ -89,6 +109,7 @@ def listeners_for(rig: _RigFile) -> list[Subscriber]:
     folder = Path(rig.source).absolute().parent
     listeners: list[Subscriber] = []
     try:
+        _refuse_commented_addresses(rig.text)
         if rig.messages:
             listeners.append(rig.messages.messenger(folder))
         if status := rig.status:

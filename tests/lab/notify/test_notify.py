@@ -10,6 +10,7 @@ import pytest
 from lab.errors import InputError
 from lab.events import Alarm, Cycle, Samples, Started, Stopped
 from lab.notify import Listener, Messenger, StatusPage, messages
+from lab.notify.settings import listeners_for
 from lab.program import Program
 from lab.rig import load_rig
 from lab.rig.laboratory import describe_laboratory, overdue
@@ -97,6 +98,27 @@ def test_a_hung_and_failing_service_harms_no_test_and_leaks_no_secret(service, t
     assert SECRET.encode() not in (tmp_path / "s.h5").read_bytes()
 
 
+def test_the_end_does_not_wait_for_further_tries_at_a_dead_service(monkeypatch):
+    pytest.importorskip("apprise")
+    sent, tried = [], threading.Event()
+
+    def courier(addresses, **message):
+        if message:
+            sent.append((addresses, message["body"]))
+            tried.set()
+        return [not message or "Broke" in message["body"] or one == "live" for one in addresses]
+
+    monkeypatch.setattr(messages, "_courier", courier)
+    monkeypatch.setattr(messages, "_PAUSES", (600.0,))
+    messenger = Messenger(["live", "dead"], cycles=[1])
+    messenger(cycle(1))
+    assert tried.wait(30)
+    messenger(Stopped(time=2, status="failed", cause="fracture", reason="Broke.", cycles=2))
+    assert messenger.wait(30) and not messenger.failures
+    assert [addresses for addresses, _ in sent] == [["live", "dead"]] * 2
+    assert "Cycle 1 is done" in sent[1][1] and "Broke" in sent[1][1]
+
+
 def test_a_bad_address_is_refused_unseen():
     pytest.importorskip("apprise")
     with pytest.raises(InputError, match="address 1") as unknown:
@@ -104,6 +126,21 @@ def test_a_bad_address_is_refused_unseen():
     with pytest.raises(InputError, match="a file of their own") as misplaced:
         parse_rig(f'{RIG}[messages]\nto = ["json://{SECRET}@127.0.0.1"]')
     assert SECRET not in f"{unknown.value}{misplaced.value}"
+
+
+@pytest.mark.parametrize(
+    "left",
+    [
+        f'# [messages]\n# urls = ["json://127.0.0.1/{SECRET}"]',
+        f'[messages]\nfile = "messages.txt"  # was https://me:{SECRET}@127.0.0.1',
+    ],
+)
+def test_an_address_left_in_a_comment_reaches_no_session(tmp_path, left):
+    with pytest.raises(InputError, match=r"line 5.*delete the comment") as refusal:
+        run_program(BAR, parse_rig(RIG + left), out=tmp_path / "s.h5")
+    assert SECRET not in str(refusal.value) and not list(tmp_path.iterdir())
+    harmless = '# [messages]: see https://localhost/manual\n# port = "socket://127.0.0.1:9"'
+    assert listeners_for(parse_rig(RIG + harmless)) == []
 
 
 def test_a_listener_that_raises_or_lags_harms_no_test(tmp_path):
