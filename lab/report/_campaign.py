@@ -54,7 +54,7 @@ if TYPE_CHECKING:
 
 _CURVES = ("S-N curve", "Strain-life curve", "Staircase")
 _COUNTS = ("tests", "failures", "runouts")
-_FIRST_WARNINGS = 3  # on the summary page; all are listed further on
+_FIRST_WARNINGS = 4  # on the summary page; all are listed further on
 _PHOTOS_A_SPECIMEN = 2
 
 
@@ -68,6 +68,7 @@ class _Specimen:
     cells: dict[str, str]
     facts: dict[str, str]
     kind: str
+    cycles: int
     concerns: list[Note]
     additions: list[list[str]]
     photographs: list[Part]
@@ -145,18 +146,15 @@ def _write(
         curves.sort(key=lambda plot: plot.title != "Staircase")
     simulated = any(s.simulated for s in specimens) or any(r.simulated for r in results)
     laboratories = [specimen.laboratory for specimen in specimens]
-    warnings = [Note(text, "warning") for text in campaign.warnings] + [
-        replace(note, text=f"{specimen.name}: {note.text}")
-        for specimen in specimens
-        for note in specimen.concerns
-    ]
+    # What happened to the tests comes before the remarks on their statistics.
+    warnings = [*_concerns(specimens), *(Note(text, "warning") for text in campaign.warnings)]
     gravest = sorted(warnings, key=lambda note: note.tone != "fault")
     first = gravest[: _FIRST_WARNINGS - 1] if len(warnings) > _FIRST_WARNINGS else gravest
     if len(warnings) > len(first):
         first.append(Note(f"All {len(warnings)} cautions are listed under their own heading."))
     rest = replace(
         campaign,
-        figures=[figure for figure in campaign.figures if figure.key not in _COUNTS],
+        figures=[f for f in campaign.figures if f.key not in _COUNTS and f.text not in ("-", "")],
         plots=[plot for plot in campaign.plots if not any(plot is each for each in curves)],
         warnings=[],
     )
@@ -166,7 +164,7 @@ def _write(
         _subtitle(specimens, shared),
         simulated,
         _tiles(campaign, specimens),
-        lead=[*_large(curves[:1], campaign, _equations(campaign)), *notes, *first],
+        lead=[*_large(curves[:1], campaign, _equations(campaign, specimens)), *notes, *first],
         issue=issued_by(given, laboratories),
         sections=[
             Section("Specimens", [_table(specimens), *_large(curves[1:], campaign)]),
@@ -216,12 +214,26 @@ def _specimen(path: File) -> _Specimen:
             cells=cells,
             facts={label: text for label, text in facts.items() if text},
             kind=outcome.kind,
+            cycles=outcome.cycles,
             concerns=concerns(session),
             additions=addition_rows(session),
             photographs=list(photographs(session, _PHOTOS_A_SPECIMEN, name)),
             laboratory=session.laboratory,
             simulated=session.simulated,
         )
+
+
+def _concerns(specimens: Sequence[_Specimen]) -> list[Note]:
+    """Each concern once, with the specimens that it touches."""
+    touched: dict[Note, list[str]] = {}
+    for specimen in specimens:
+        for note in specimen.concerns:
+            touched.setdefault(note, []).append(specimen.name)
+    notes = []
+    for note, names in touched.items():
+        whose = "Every specimen" if len(names) == len(specimens) > 1 else ", ".join(names)
+        notes.append(replace(note, text=f"{whose}: {note.text}"))
+    return notes
 
 
 def _shared(facts: Iterable[Mapping[str, str]]) -> dict[str, str]:
@@ -256,10 +268,14 @@ def _tiles(campaign: Result, specimens: Sequence[_Specimen]) -> list[Tile]:
     return tiles
 
 
-def _equations(campaign: Result) -> list[Part]:
+def _equations(campaign: Result, specimens: Sequence[_Specimen]) -> list[Part]:
     wanted = ("equation", "scatter", "knee_cycles", "staircase_mean", "staircase_deviation")
     found = {f.key: (f.label, f.text) for f in campaign.figures if f.text not in ("-", "")}
     items = [found[key] for key in wanted if key in found]
+    # A fatigue limit means nothing without the life that it was tested to.
+    if ends := sorted({s.cycles for s in specimens if s.kind == "run-out"}):
+        span = joined((f"{end:,}" for end in dict.fromkeys((ends[0], ends[-1]))), " to ")
+        items.append(("Run-outs were ended at", f"{span} cycles"))
     fits = next((table for table in campaign.tables if table.key == "fits"), None)
     if fits and len(fits) > 1:
         items += [pair for pair in zip(fits["series"], fits["equation"], strict=True) if pair[1]][

@@ -13,7 +13,7 @@ from lab.events import Cycle, Gap, Paused, Stopped, Unpaused
 from lab.program import parse_program
 from lab.report import write_campaign_report
 from lab.series import load_series
-from lab.session import Recorder, add_note, add_verdict
+from lab.session import Recorder, Session, add_note, add_verdict
 from tests.lab.report.conftest import Page, words_in
 from tests.lab.report.test_session_report import MARKUP, begun, cycling, numbers
 from tests.lab.results.recordings import BAR, record
@@ -163,6 +163,23 @@ def test_a_staircase_leads_with_its_fatigue_limit_and_leaves_out_the_invalid(tmp
     assert "303.3 MPa" in first_page(page) and "Fatigue limit" in first_page(page)
     assert next(iter(page.figures)).startswith("S-N curve") and page.figure("Staircase")
     assert any(row[:1] == ["S8"] and "invalid, by verdict" in row for row in page.rows)
+
+
+def test_a_series_gives_its_run_out_and_an_overdue_calibration_once_on_the_first_page(
+    tmp_path, report, monkeypatch
+):
+    monkeypatch.setattr(Session, "laboratory", LABORATORY)
+    paths = [
+        record(tmp_path / f"S{n}.h5", [(life, stress, 0.0)], status=status, channels=("force",))
+        for n, (life, stress, status) in enumerate(
+            [(40, 320.0, "failed"), (99, 300.0, "finished")] * 3
+        )
+    ]
+    page = report(paths, write_campaign_report)
+    assert first_page(page).count("The calibration of torque was overdue") == 1
+    assert "Every specimen: The calibration" in first_page(page)
+    assert "Run-outs were ended at 99 cycles" in first_page(page)
+    assert "Slope" not in page.text  # there is no line, so no row of dashes either
 
 
 def test_a_series_is_reported_from_its_file_before_it_is_complete(tmp_path, biaxlab, figures):
