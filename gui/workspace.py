@@ -74,6 +74,7 @@ class Workspace(QObject):
         self._opening: Path | None = None
         self._program_limits: Limits = {}
         self.series_limits: Limits = {}  # of an open series that has specimens still to mount
+        self.open_series = ""  # and its name
         self._writer = ThreadPoolExecutor(1, "additions")
         for drawings in (self.drawings, self.live_drawings):
             drawings.edited.connect(partial(self._store_shapes, drawings))

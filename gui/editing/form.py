@@ -170,7 +170,7 @@ class Form(QWidget):
         self.setLayout(layout)
         for fields in rows:
             if isinstance(fields, str):
-                heading = label(fields, "heading")
+                heading = label(fields, "heading", wrap=True)
                 heading.setContentsMargins(0, 6 if layout.count() else 0, 0, 0)
                 layout.addWidget(heading)
                 continue

@@ -238,5 +238,6 @@ def table_line(block: Any) -> list[str]:
         loads.insert(0, "trapezoid")
     repeats = text("repeat") and f"× {text('repeat')}"
     length = text("cycles") or text("duration") or text("hold") or repeats
+    length = f"{int(length):,}" if length.isdecimal() else length
     name = text("name") or kind_of(block).title.partition(" ")[0].lower()
     return [name, length, text("frequency"), "; ".join(filter(None, loads))]

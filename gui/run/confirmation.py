@@ -40,7 +40,7 @@ class Confirmation(Dialog):
         self._lines.setHorizontalSpacing(14)
         self._lines.setVerticalSpacing(4)
         self.les = QCheckBox("Take an LES reference first, so that Capture now works")
-        specimen = "still this test's" if resuming else "mounted and unloaded"
+        specimen = "still this test's" if resuming else "mounted"
         self.clear = QCheckBox(f"The machine is clear, and the specimen is {specimen}")
         self.clear.toggled.connect(self._allow)
         self.rename = button("Record elsewhere…", rename)

@@ -14,7 +14,7 @@ from gui.widgets.chart import Chart
 from gui.widgets.parts import GAP, Bar, Card, Choice, Line, column, label, row, split
 from gui.widgets.readout import UNKNOWN, Readouts
 from lab.channels import AXES, CHANNELS
-from lab.formatting import clock_text, joined
+from lab.formatting import clock_text, duration_text, joined
 from lab.monitor import LogEntry, Moment, Monitor, Reading, plots
 from lab.monitor.channels import shown_channels
 from lab.monitor.loops import block_waves
@@ -22,6 +22,7 @@ from lab.monitor.machine import Limits
 from lab.monitor.monitor import LOG_LINES, block_name
 from lab.results import Plot
 
+_DAY = 86_400.0  # s
 _SPANS = {"A few cycles": None, "1 min": 60.0, "10 min": 600.0, "Whole test": math.inf}
 _ACTIVITIES = {"lead-in": "lead-in", "capture": "capturing", "unloading": "unloading"}
 _LONGEST_ENTRY = 400  # characters; the session has the rest
@@ -84,6 +85,11 @@ def _ink(colour: str) -> QTextCharFormat:
     return ink
 
 
+def _time_text(seconds: float) -> str:
+    """Beyond a day, the clock's hours are hard to read and its seconds do not fit."""
+    return clock_text(seconds) if seconds < _DAY else duration_text(seconds)
+
+
 class Standing(Card):
     """Block, cycle and time left."""
 
@@ -93,7 +99,7 @@ class Standing(Card):
         self.bar = Bar()
         figures = zip(titles, (self.block, self.cycle, self.elapsed, self.left), strict=True)
         cells = [row(label(title, "caption"), (figure, 1)) for title, figure in figures]
-        self.line = row(*zip(cells, (7, 6, 3, 3), strict=True), gap=14)
+        self.line = row(*zip(cells, (6, 7, 4, 4), strict=True), gap=14)
         super().__init__(self.line, self.bar, gap=4)
         self.body.setContentsMargins(12, 6, 12, 9)
 
@@ -109,8 +115,8 @@ class Standing(Card):
         self.cycle.setText(
             f"{moment.cycle:,}" + (f" of {planned_cycles:,}" if planned_cycles else "")
         )
-        self.elapsed.setText(clock_text(moment.time))
-        self.left.setText(UNKNOWN if left is None else clock_text(left))
+        self.elapsed.setText(_time_text(moment.time))
+        self.left.setText(UNKNOWN if left is None else _time_text(left))
         self.bar.display(moment.share_done or 0.0)
 
 

@@ -58,6 +58,7 @@ class Flow(QObject):
         self._prepared: Prepared | None = None
         self._attempt = 0
         self._activity: str | None = None
+        self._was_off = False  # the hydraulics, when they were last known
         self._editor_text = ""  # as it was when the running test last took it in
         self._typing = QTimer(self, singleShot=True, interval=_TYPING_PAUSE)
         self._typing.timeout.connect(self._prepare)
@@ -214,9 +215,14 @@ class Flow(QObject):
             self.changed.emit()
 
     def _drop_outdated_messages(self) -> None:
-        """What they say of the specimen's load is untrue once anything moves it."""
+        """What they say of the machine is untrue once it moves, or has its pressure again."""
+        if (state := self._link.machine()) and (is_on := state.condition.hydraulics) is not None:
+            if is_on and self._was_off:
+                for topic in ("test", "emergency"):
+                    self._services.notices.clear(topic)
+            self._was_off = not is_on
         if self._link.activity in ("moving", "testing") and self._link.activity != self._activity:
-            for topic in ("test", "move", "emergency", "amended", "error"):
+            for topic in ("test", "move", "emergency", "amended", "error", "written"):
                 self._services.notices.clear(topic)
         self._activity = self._link.activity
 
@@ -294,8 +300,16 @@ class Flow(QObject):
     def _doubts(self, prepared: Prepared) -> list[str]:
         """Warnings that only the window can give."""
         edited, program = self._workspace.program.draft.outcome, prepared.run.program
-        if self._resumed is None and self._given is None and self.unfinished:
-            return [f"This is a new test, from cycle 0. {self.unfinished.name} stays unfinished."]
+        if self._resumed is None and self._given is None:
+            doubts = []
+            if series := self._workspace.open_series:
+                doubts.append(
+                    f"This is the editor's program, and no part of the series “{series}”. For "
+                    "that, cancel and press Next specimen in Series."
+                )
+            if left := self.unfinished:
+                doubts.append(f"This is a new test, from cycle 0. {left.name} stays unfinished.")
+            return doubts
         is_same_test = self._resumed and edited and edited.program.name == program.name
         if is_same_test and edited.program.to_toml() != program.to_toml():
             return ["The editor's program differs. The test goes on as below, unless amended."]
@@ -386,7 +400,8 @@ class Flow(QObject):
             self._link.left_unsafe = Doubt("The test's stop is not confirmed", text)
             tone, text = "fault", f"Ended after {count_text(ending.cycles, 'cycle')}."
         kind = "Simulated test" if run.rig.file.is_simulated else "Test"
-        said = joined([f"{kind} at {datetime.now():%H:%M}:", text, also], " ")
+        whose = f"of {name}" if (name := run.program.specimen.name) else ""
+        said = joined([kind, whose, f"at {datetime.now():%H:%M}:", text, also], " ")
         self._services.tell(said, tone, actions, topic="test")
         self._workspace.open_session(path)
         self.ended.emit(path)

@@ -8,23 +8,29 @@ from gui.jobs import explain
 from gui.services import WindowServices
 from gui.widgets.dialogs import Dialog
 from gui.widgets.parts import button, label, row, say, titled
+from lab.program import Frame
 from lab.series import SpecimenSeries, Turn
 
 _SIZES = ("diameter", "inner_diameter", "width", "thickness", "gauge_length")
 
 
 class NextSpecimenDialog(Dialog):
-    """`then` is given the turn with the measured sizes, or None if the specimen was skipped."""
+    """`then` is given the turn with the measured sizes, or None if the specimen was skipped.
+
+    The series is checked against `frame` only after the sizes, so that a wrong one can be retyped.
+    """
 
     def __init__(
         self,
         services: WindowServices,
         series: SpecimenSeries,
         turn: Turn,
+        frame: Frame | None,
         then: Callable[[Turn | None], object],
     ) -> None:
         super().__init__(services.window, f"Specimen {turn.name}, at {turn.level}", 560)
         self._services, self._series, self._turn, self._then = services, series, turn, then
+        self._frame = frame
         specimen = turn.program.specimen
         self.sizes = {
             key: QLineEdit(placeholderText=f"{size:g} mm")
@@ -55,11 +61,13 @@ class NextSpecimenDialog(Dialog):
     def _go_on(self) -> None:
         typed = {key: text for key, field in self.sizes.items() if (text := field.text().strip())}
         sizes = {key: f"{text} mm" if text[-1].isdigit() else text for key, text in typed.items()}
-        series, name = self._series, self._turn.name
+        series, name, frame = self._series, self._turn.name, self._frame
 
         def measure() -> Turn | None:
             if sizes:
                 series.measure(name, **sizes)
+            if frame:
+                series.check(frame)
             return series.next()
 
         self._do(measure)

@@ -71,6 +71,7 @@ class NewSeriesDialog(Dialog):
     def __init__(self, workspace: Workspace, made: Callable[[Path], object]) -> None:
         super().__init__(workspace.services.window, "A new series", 680)
         self._services, self._draft, self._made = workspace.services, workspace.program.draft, made
+        self._workspace = workspace
         self.name = QLineEdit(placeholderText="such as: C45, batch 7")
         self.folder = QLineEdit(placeholderText="an empty folder, for the series and its sessions")
         self.program = Line(look="heading")
@@ -146,6 +147,7 @@ class NewSeriesDialog(Dialog):
             "vary": self.vary.value,
             "specimens": _specimens(self.specimens.text().strip()),
             "record": record or None,
+            "frame": rig.frame if (rig := self._workspace.rig_file) else None,
         }
         if self.kind.value:
             return keys | {"staircase": {"start": self.start.text(), "step": self.step.text()}}

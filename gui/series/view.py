@@ -161,7 +161,7 @@ class SeriesView(QWidget):
 
     def _refuse(self, error: Exception) -> None:
         self.reading = self._path = None
-        self._workspace.series_limits = {}
+        self._workspace.series_limits, self._workspace.open_series = {}, ""
         self._pages.setCurrentIndex(0)
         self._services.tell(explain(error), "fault", topic="error")
 
@@ -178,6 +178,7 @@ class SeriesView(QWidget):
         say(self.limit, limit_text(reading.result))
         is_left = any(one.status in _LEFT for one in reading.rows)
         self._workspace.series_limits = series.program.stop_rules.limits if is_left else {}
+        self._workspace.open_series = series.name if is_left else ""
         if isinstance(reading.result, str):
             self.message.setText(reading.result)
         else:
@@ -238,20 +239,16 @@ class SeriesView(QWidget):
 
     def _next(self) -> None:
         assert self.reading
-        series, frame = self.reading.series, self._workspace.rig_file
-
-        def find(_: Progress) -> Turn | None:
-            if frame:
-                series.check(frame.frame)
-            return series.next()
+        series, rig = self.reading.series, self._workspace.rig_file
+        frame = rig.frame if rig else None
 
         def ask(turn: Turn | None) -> None:
             if turn and not turn.resumes:
-                NextSpecimenDialog(self._services, series, turn, self._start)
+                NextSpecimenDialog(self._services, series, turn, frame, self._start)
             else:
                 self._start(turn)
 
-        self._services.jobs.start("Finding the next specimen", find, ask)
+        self._services.jobs.start("Finding the next specimen", lambda _: series.next(), ask)
 
     def _start(self, turn: Turn | None) -> None:
         if turn is None:

@@ -3,6 +3,7 @@
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QTabWidget
 
 from gui.run.amending import AmendDialog
 from gui.widgets.dialogs import Question
@@ -176,6 +177,37 @@ def test_a_test_whose_stop_was_not_confirmed_leaves_the_alarm(user):
     user.wait(lambda: user.workspace.session)
     assert header.alarm.isVisible() and "NOT CONFIRMED" in header.alarm.title.text()
     assert "unloaded" not in user.notices and "OUT OF REACH" not in user.notices
+
+
+def test_no_message_says_that_the_hydraulics_are_off_once_they_are_on_again(user):
+    header = user.window.header
+    user.use_rig("sim")
+    user.start_test(ENDLESS.replace("[specimen]", '[specimen]\nname = "A7"'))
+    user.wait(lambda: user.workspace.live.moment().cycle)
+    press_f12(user)
+    user.read("hydraulics are off")
+    assert "test of A7 at" in user.notices
+    user.wait(lambda: header.strip.hydraulics.text() == "HYDRAULICS OFF")
+    user.click(header.release)
+    user.wait(header.go_on.isEnabled)
+    user.connect()
+    user.wait(lambda: header.strip.hydraulics.text() == "HYDRAULICS ON")
+    assert "hydraulics are off" not in user.notices and header.go_on.isVisible()
+
+
+def test_the_times_of_a_long_test_and_every_rig_form_fit_a_small_screen(user):
+    user.use_rig("sim")
+    user.start_test(TUBE.replace("cycles = 30", "cycles = 2000000"))
+    left = user.window.run.dashboard.standing.left
+    user.wait(lambda: left.text() == "11 d 14 h")  # at 2 Hz
+    assert left.fontMetrics().horizontalAdvance("23:59:59") < left.width()
+    user.click(user.window.header.stop)
+    user.wait(lambda: user.workspace.session)
+    tabs = user.go_to("Rig").editor.findChild(QTabWidget)
+    for title in ("Frame", "Safety", "Card", "LES", "Laboratory"):
+        user.turn_to(tabs, title)
+        page = tabs.currentWidget()
+        assert page.widget().minimumSizeHint().width() <= page.viewport().width(), title
 
 
 def test_an_old_reading_is_marked_and_every_channel_is_read_out(qtbot):

@@ -83,6 +83,34 @@ def test_a_staircase_goes_from_an_empty_folder_to_its_report(user, tmp_path):
     assert view.table.table["level"][2] == "180 MPa"
 
 
+def test_a_mistyped_level_or_size_can_be_typed_again(user, tmp_path):
+    user.use_rig("sim")
+    user.load_program(BAR)
+    view = user.go_to("Series")
+    user.press("A new series…")
+    dialog = user.dialog(NewSeriesDialog)
+    typed = {dialog.folder: str(tmp_path / "s"), dialog.start: "2000 MPa", dialog.step: "20 MPa"}
+    for field, text in (typed | {dialog.specimens: "2"}).items():
+        user.type(field, text)
+    user.click(dialog.go)
+    user.wait(lambda: "capacity" in dialog.problem.text())
+    assert not list((tmp_path / "s").iterdir())
+    user.type(dialog.start, "200 MPa")
+    user.click(dialog.go)
+
+    user.click(view.next)
+    dialog = user.dialog(NextSpecimenDialog)
+    user.type(dialog.sizes["diameter"], "99")
+    user.click(dialog.go)
+    user.wait(lambda: "capacity" in dialog.problem.text())
+    dialog.reject()
+    user.click(user.window.header.start)
+    user.wait(lambda: "no part of the series" in user.window.flow.dialog.text)
+    user.window.flow.dialog.reject()
+    with Session(run_next(user, view, breaks=True, diameter="9.9")) as first:
+        assert first.started.specimen["diameter"] == 9.9
+
+
 def test_the_fatigue_limit_is_given_with_its_bounds():
     result = Result("")
     for key, value in (("", 300.4), ("_low", 288.0), ("_high", 311.2)):
