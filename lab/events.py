@@ -86,8 +86,8 @@ class Samples(Event):
 class Cycle(Event):
     """One counted cycle, from `start` to `time`. `peaks` is channel -> (valley, peak).
 
-    `estimated` peaks come from several cycles folded together. `peaks` is empty for a cycle that
-    the controller counted while no computer was recording.
+    `estimated` peaks come from several cycles folded together. A channel whose peaks are not known
+    is not in `peaks`; a run's subscribers that index it all the same get (nan, nan).
     """
 
     number: int

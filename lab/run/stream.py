@@ -4,6 +4,7 @@ In real time the subscribers run on a thread of their own, so that none can keep
 from the machine. One that falls far behind skips samples and cycles.
 """
 
+import math
 import queue
 import threading
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
+from lab.channels import UNITS
 from lab.events import Cycle, Event, Samples, Subscriber
 from lab.run.halt import Halt, as_halt, stopped
 from lab.session import Recorder, RecordingError
@@ -22,13 +24,22 @@ _Event = TypeVar("_Event", bound=Event)
 _Result = TypeVar("_Result")
 
 
+class _KnownPeaks(dict[str, tuple[float, float]]):
+    """Indexing a channel whose peaks are not known gives NaNs, so a script's test runs on."""
+
+    def __missing__(self, channel: str) -> tuple[float, float]:
+        if channel not in UNITS:
+            raise KeyError(channel)
+        return math.nan, math.nan
+
+
 def own_copy(event: _Event) -> _Event:
     """A copy that shares nothing changeable with the event, for code that is not the run's."""
     if isinstance(event, Samples):
         channels = {name: (t.copy(), v.copy()) for name, (t, v) in event.channels.items()}
         return replace(event, channels=channels)
     if isinstance(event, Cycle):
-        return replace(event, peaks=dict(event.peaks))
+        return replace(event, peaks=_KnownPeaks(event.peaks))
     return deepcopy(event)
 
 

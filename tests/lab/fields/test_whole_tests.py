@@ -58,7 +58,8 @@ def test_the_example_holds_the_range_of_k_while_the_crack_grows(tmp_path, exampl
     assert run.execute().status == "finished"
     lengths, ranges = np.transpose(seen)
     assert math.sqrt(lengths[-1] / lengths[0]) > 1.04  # what a constant load would have done
-    assert ranges == pytest.approx(12, rel=0.03)
+    known = ranges[~np.isnan(ranges)]
+    assert len(known) > 0.95 * len(ranges) and known == pytest.approx(12, rel=0.03)
 
 
 def test_loads_out_of_phase_never_pass_for_an_unloaded_specimen(tmp_path):

@@ -24,6 +24,7 @@ from lab.events import (
 from lab.rig import open_rig
 from lab.run import Jog, Run, amend
 from lab.run.awake import staying_awake
+from lab.run.stream import own_copy
 from lab.session import Session
 from simulators.instron import servo
 from tests.lab.run.support import Mounted, cycling, program, rig
@@ -263,6 +264,14 @@ def test_a_listener_cannot_alter_the_record_or_what_others_hear(tmp_path):
     with Session(test.out) as session:
         assert session.samples("force")[1].max() == pytest.approx(5000, rel=0.01)
         assert session.cycles()["force_max"][-1] == pytest.approx(5000, rel=0.01)
+
+
+def test_a_script_that_indexes_unknown_peaks_gets_nans():
+    peaks = own_copy(Cycle(time=1, number=1, block=0, start=0, peaks={"torque": (-1, 1)})).peaks
+    assert np.isnan(peaks["force"]).all() and peaks["torque"] == (-1, 1)
+    assert "force" not in peaks and peaks.get("force") is None and len(peaks) == 1
+    with pytest.raises(KeyError):
+        peaks["froce"]
 
 
 def test_blocks_with_nothing_to_do_are_still_guarded(tmp_path):
