@@ -169,7 +169,7 @@ class FractureDetector:
             if moves and side.has_carried and names["position"] in guard.traces:
                 runaway = side.beyond(guard.loader.sampler.read(names["position"])) > 0
                 if runaway and guard.loader.mode(axis) != "position" and self._reads_slack():
-                    self._declare(f"{channel} passed its limit with no load")
+                    self.declare(f"{channel} passed its limit with no load")
 
     def settle(self) -> None:
         """With the axes stopped: if the load has just gone, wait until the cause is plain."""
@@ -200,9 +200,9 @@ class FractureDetector:
             if not side.has_carried:
                 self._check_gripped(side, loads, start)
             elif self._travels_unloaded(side, start) or (len(loads) > 12 and side.crept_unloaded()):
-                self._declare(f"{names['position']} moved on with no {names['load']}")
+                self.declare(f"{names['position']} moved on with no {names['load']}")
             elif guard.loader.mode(axis) != "load" and self._load_vanished(side):
-                self._declare(f"{names['load']} fell away while {names['position']} stayed")
+                self.declare(f"{names['load']} fell away while {names['position']} stayed")
 
     def _calmed(self, channel: str, start: float, stop: float = math.inf) -> Array:
         """The readings. Dense ones are averaged, or the noise of so many would seem motion."""
@@ -292,11 +292,12 @@ class FractureDetector:
         names = CHANNELS[side.axis]
         evidence = f"{names['position']} moved on with no {names['load']}"
         if carried:
-            self._declare(evidence)
+            self.declare(evidence)
         reason = f"The {evidence}. {_NO_SPECIMEN}"
         guard.halt(stopped("control", reason, Urgency.HOLD_POSITION))
 
-    def _declare(self, evidence: str) -> None:
+    def declare(self, evidence: str) -> None:
+        """End the test as a fracture, unless the frame has tripped. `evidence` is a clause."""
         guard = self._guard
         if any(h.cause == "fracture" or h.urgency > Urgency.HOLD_POSITION for h in guard.halts):
             return

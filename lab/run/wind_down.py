@@ -6,7 +6,7 @@ A state is reported only once the machine has shown it.
 import logging
 from collections.abc import Callable
 
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, LinkError
 from lab.channels import CHANNELS, Axis
 from lab.events import SafeState
 from lab.run.guard import Guard
@@ -80,7 +80,8 @@ class WindDown:
                 else:
                     can_hold = urgency < Urgency.HOLD_POSITION and loader.can_hold
                     worse = Urgency.HOLD_POSITION if can_hold else Urgency.EMERGENCY
-                    self._adopt(stopped("fault", f"While stopping: {error}", worse))
+                    cause = "link" if isinstance(error, LinkError) else "fault"
+                    self._adopt(stopped(cause, f"While stopping: {error}", worse))
 
     def _attempt(self, action: Callable[[], object]) -> object:
         try:

@@ -35,7 +35,7 @@ class SnapDetector:
             for axis in list(guard.loader.scales):
                 if guard.loader.mode(axis) != "load" and self._has_snapped(axis, since - 0.1):
                     load, travel = CHANNELS[axis]["load"], CHANNELS[axis]["position"]
-                    guard.fracture._declare(f"{load} fell away while {travel} stayed")
+                    guard.fracture.declare(f"{load} fell away while {travel} stayed")
 
     def _is_slack(self, axis: Axis, since: float) -> bool:
         side, trace = self._guard.fracture.axes[axis], self._guard.traces[CHANNELS[axis]["load"]]
