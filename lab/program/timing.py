@@ -18,6 +18,7 @@ Standing = Mapping[Axis, Level]
 _RAMP = (0.56, 0.69)  # round each ramp sent over the link, on one axis and on two
 _START = (2.9, 3.9)  # to start the generators and stop them again
 _TEST = 2.3  # to zero the channels, and to hold position at the end
+_BACKING_OFF = 1.0  # before unloading from strain or position control: from none to two ramps
 _DWELL = 0.4  # a dwell takes up this much of the ramps beside it, and lasts no less
 _HOLD = 0.3
 _MODE = 0.3  # to change an axis's control mode
@@ -140,6 +141,8 @@ class Overheads:
         """To start, and to unload at the end."""
         last = _after(self.outline, {})
         seconds = _TEST + self.move(last, dict.fromkeys(last, _UNLOADED))
+        if self.frame.has_link and any(at.mode != "load" for at in last.values()):
+            seconds += _BACKING_OFF
         if self.frame.card != "none":
             seconds += _CARD_TEST
         if self._played:

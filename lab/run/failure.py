@@ -21,6 +21,7 @@ _REMEMBERED = 128  # levels; every checkpoint holds them
 _STATIONS = 32  # cycles of one taper or history that are compared
 _BLIND = 30.0  # s, and three reports, for which a rule may go without peaks unremarked
 _LATEST = "the last"
+_ESTIMATE_DOUBT = 0.03  # of an estimated peak
 
 
 def measure(condition: Condition, peaks: Peaks) -> float | None:
@@ -44,6 +45,7 @@ class Precedents:
 
     suspects: set[str] = field(default_factory=set)  # rules and loadings with one verdict against
     latest: str = ""  # the loading that was judged last
+    falling: set[str] = field(default_factory=set)  # its loads that had lost half of what they may
 
 
 class FailureRules:
@@ -79,6 +81,7 @@ class FailureRules:
         """Take the peaks of the last `cycles`, which have just been counted.
 
         They are noisy, so a verdict needs the one before it, of this loading or any, to agree.
+        A drop of load that is beyond doubt needs only to have been under way by then.
         """
         figures = self._figures(peaks)
         self._mind_blindness(peaks)
@@ -132,6 +135,7 @@ class FailureRules:
             if unknown and (verdict := self._compare(name, {name: bound}, settled)):
                 return True, verdict
         judged = False
+        self._note_falls(figures, settled)
         for name, figure in figures.items():
             if name not in settled:
                 settled[name] = figure
@@ -140,6 +144,24 @@ class FailureRules:
                 if verdict := self._compare(name, figures, settled):
                     return True, verdict
         return judged, None
+
+    def _note_falls(self, figures: Mapping[str, float], settled: Mapping[str, float]) -> None:
+        """A load that was half-way to its drop counts as one verdict, once it is plainly past."""
+        rules, last, precedents = self._context.rules, self._context.last_cycle, self._precedents
+        was_falling = precedents.falling if precedents.latest == self._key else set()
+        precedents.falling = was_falling - figures.keys()
+        for name in figures.keys() & settled.keys():
+            kind, channel = name.split(":")
+            allowed = {"load": rules.load_drop, "tension": rules.peak_drop}.get(kind)
+            if not allowed or figures[name] > settled[name] * (1 - allowed / 2):
+                continue
+            precedents.falling.add(name)
+            doubt = 4 * self._guard.traces[channel].noise
+            if last is None or last.estimated:
+                doubt += _ESTIMATE_DOUBT * abs(figures[name])
+            at_most = {**figures, name: figures[name] + doubt}
+            if name in was_falling and self._compare(name, at_most, settled):
+                self._suspects.add(f"change {self._key}")
 
     def _travel_seen(self, cycles: int) -> dict[str, float]:
         """How far out the readings went. Unknown peaks lie at least that far."""

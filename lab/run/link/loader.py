@@ -12,6 +12,7 @@ from lab.rig import Actuator, Rig
 from lab.run.context import RunContext
 from lab.run.guard import Guard
 from lab.run.halt import Urgency, stopped
+from lab.run.link.backing_off import back_off
 from lab.run.link.cycling import CyclingRun
 from lab.run.link.ramps import ramp_together
 from lab.run.link.sampler import LinkSampler
@@ -128,6 +129,7 @@ class LinkLoader:
         return left
 
     def unload(self) -> None:
+        back_off(self._guard, self.actuators)
         self.ramp({axis: Level("load", 0.0) for axis in self.actuators})
 
     def cycle(self, context: RunContext, step: Cycling, cycles: int | None, judge: Judge) -> None:

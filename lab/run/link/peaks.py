@@ -288,6 +288,8 @@ def _folded_extremes(
     if len(times) < fewest:
         return None
     phases = counter.phases(times) % 1
+    if _has_changed(phases, values, trace.noise):
+        return None
     order = np.argsort(phases)
     phases, values = phases[order], values[order]
     phases = np.concatenate([phases[-1:] - 1, phases, phases[:1] + 1])
@@ -299,6 +301,19 @@ def _folded_extremes(
     if rough[outer].max() > 0.02 * amplitude + 4 * trace.noise:
         return None
     return _bounded_extremes(phases, values, trace.noise)
+
+
+def _has_changed(phases: Array, values: Array, noise: float) -> bool:
+    """Whether the newest readings swing wider or narrower than the older ones at their phases."""
+    old = len(values) - max(len(values) // 10, 12)
+    centred = values - (values.max() + values.min()) / 2
+    expected = np.interp(phases[old:], phases[:old], centred[:old], period=1.0)
+    outer = np.abs(expected) > 0.5 * centred.max()  # between the humps, interpolation is poor
+    if not outer.any():
+        return False
+    outward = (centred[old:] - expected)[outer] * np.sign(expected[outer])
+    allowed = _FIT_ERROR * centred.max() + 3 * noise / math.sqrt(len(outward))
+    return bool(abs(np.median(outward)) > allowed)
 
 
 def _bounded_extremes(places: Array, values: Array, noise: float) -> Pair | None:

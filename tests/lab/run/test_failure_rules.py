@@ -87,6 +87,24 @@ def test_a_rule_is_met_just_past_its_level_twice_running(rule, short, past, caus
     assert test.block(cycles) == (11, cause) and words in test.reason
 
 
+@pytest.mark.parametrize("rule", ["load_drop", "peak_drop"])
+@pytest.mark.parametrize(
+    ("estimated", "shares", "verdict_at"),
+    [
+        (False, [0.85, 0.79, 0.7], 2),
+        (False, [0.85, None, 0.79, 0.7], 3),
+        (False, [0.95, 0.5, 0.95, 0.5, 0.5], 5),  # one odd cycle is no verdict
+        (True, [0.85, 0.77, 0.7], 2),
+        (True, [0.85, 0.79, 0.85, 0.79, 0.79], 5),  # within an estimate's 3 %
+    ],
+)
+def test_a_drop_under_way_ends_the_test_once_it_is_plain(rule, estimated, shares, verdict_at):
+    test = Judged(**{rule: 0.2})
+    test.context.last_cycle = SimpleNamespace(start=0, time=1, estimated=estimated)
+    cycles = [peaks(share) if share else {} for share in shares]
+    assert test.block([*SOUND, *cycles]) == (len(SOUND) + verdict_at, rule)
+
+
 @pytest.mark.parametrize("side", [1, -1])
 def test_growth_is_seen_in_the_readings_where_the_peaks_are_unknown(side):
     test = Judged(position_growth=0.05)
@@ -154,7 +172,7 @@ def test_short_levels_are_judged_from_their_second_pass(levels):
 def test_laps_settle_for_as_long_as_cycles_do():
     test = Judged(load_drop=0.2)
     test.block(SOUND * 2, "before")
-    laps = [3, 2, 2, 1, 1, 0.85, 0.85, 0.7, 0.7]
+    laps = [3, 2, 2, 1, 1, 0.85, 0.95, 0.7, 0.7]
     found = [test.block([peaks(force)], from_anywhere=True) for force in laps]
     assert found == [None] * 8 + [(1, "load_drop")]
 
