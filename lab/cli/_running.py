@@ -31,8 +31,9 @@ YesFlag = Annotated[bool, typer.Option("--yes", "-y", help="Start without asking
 
 
 class _Reporter:
-    def __init__(self, bar: "Progress", planned: int | None) -> None:
+    def __init__(self, bar: "Progress", planned: int | None, done: int = 0) -> None:
         self._bar = bar
+        self._done = done
         self._task = bar.add_task("Starting", total=planned or None)
         self._of = f" of {planned:,}" if planned else ""
         self._next_line = 0.0
@@ -41,15 +42,20 @@ class _Reporter:
         from lab.events import Alarm, Amended, BlockStarted, Cycle, Paused, Unpaused
 
         if isinstance(event, Cycle):
+            self._done = event.number
             self._bar.update(self._task, completed=event.number)
             if self._bar.disable and time.monotonic() > self._next_line:
                 self._next_line = time.monotonic() + _LOG_EVERY
                 self._say(f"Cycle {event.number:,}{self._of}")
         elif isinstance(event, BlockStarted):
-            title = f"Block {event.index + 1}: {event.label}"
-            self._bar.update(self._task, description=title, completed=event.cycles_before)
+            title = f"Block {event.index + 1}"
+            if event.label.casefold() != title.casefold():
+                title += f": {event.label}"
+            done = max(self._done, event.cycles_before)  # more, in a block that is gone on with
+            self._bar.update(self._task, description=title, completed=done)
             if self._bar.disable and event.index < 20:
-                self._say(f"{title}, from cycle {event.cycles_before + 1:,}{self._of}")
+                counts = event.kind in ("cycling", "history")
+                self._say(f"{title}, from cycle {done + 1:,}{self._of}" if counts else title)
         elif isinstance(event, Paused):
             self._say(event.message)
         elif isinstance(event, Unpaused):
@@ -88,7 +94,7 @@ def drive(run: "Run", *, yes: bool, as_json: bool = False) -> None:
         with Progress(
             *columns, TimeElapsedColumn(), console=console, disable=not console.is_terminal
         ) as bar:
-            run.subscribe(_Reporter(bar, run.plan.cycles))
+            run.subscribe(_Reporter(bar, run.plan.cycles, run.cycles))
             with suppress(KeyboardInterrupt):  # it has been acted on, and is in the result
                 run.execute(confirmed=True)
     ending, simulated = run.result, run.rig.file.is_simulated
