@@ -151,3 +151,10 @@ def test_an_amendment_is_shown_and_asked_about(folder, biaxlab, monkeypatch):
     assert biaxlab("amend", "s.h5").status == biaxlab("resume", "s.h5", "--rig", "sim").status == 2
     assert biaxlab("amend", "s.h5", "repeat=2").status == 0
     assert biaxlab("resume", "s.h5", "--rig", "sim", "--json").json["cycles"] == 20
+
+
+def test_progress_goes_on_from_where_a_block_was_left(folder, biaxlab):
+    Path("p.toml").write_text(f"{SHORT}\n[stop]\nmax_cycles = 4\n")
+    biaxlab("run", "p.toml", "--rig", "sim", "--out", "s.h5")
+    assert biaxlab("amend", "s.h5", "stop.max_cycles=none", "--yes").status == 0
+    assert "Block 1, from cycle 5 of 10\n" in biaxlab("resume", "s.h5", "--rig", "sim").err
