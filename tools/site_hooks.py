@@ -1,0 +1,30 @@
+"""MkDocs hooks: the pages that are not in docs/, and what lets one text serve site and repository."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from mkdocs.structure.files import File, Files
+from site_references import reference_pages
+
+ROOT = Path(__file__).parents[1]
+# Pages that stand where a visitor to the repository looks for them, and their names on the site.
+OUTSIDE = {"examples/README.md": "examples.md", "CONTRIBUTING.md": "contributing.md"}
+
+
+def on_files(files: Files, config: Any) -> Files:
+    """Add the pages from outside docs/, and the references that are made from the code."""
+    pages = reference_pages()
+    for source, name in OUTSIDE.items():
+        text = (ROOT / source).read_text(encoding="utf-8")
+        pages[name] = re.sub(r"\]\((?:\.\./)?docs/", "](", text)
+    for name, text in pages.items():
+        files.append(File.generated(config, name, content=text))
+    return files
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    """Point links at the site's copies, and drop the word that tells the tests a snippet's kind."""
+    for source, name in OUTSIDE.items():
+        markdown = markdown.replace(f"](../{source}", f"]({name}")
+    return re.sub(r"(?m)^(```\w+) \w+$", r"\1", markdown)
