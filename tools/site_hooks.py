@@ -1,4 +1,4 @@
-"""MkDocs hooks: the pages that are not in docs/, and what lets one text serve site and repository."""
+"""MkDocs hooks: pages from outside docs/, and what lets one text serve site and repository."""
 
 import re
 from pathlib import Path

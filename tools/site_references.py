@@ -62,7 +62,7 @@ def _row(*cells: str) -> str:
 
 def _commands_page() -> Iterator[str]:
     yield "# Commands\n"
-    yield "This page is made from the code, and says what `--help` says. A command exits with 0 when"
+    yield "This page is made from the code, and says what `--help` says. A command exits with 0 if"
     yield "it is done, with 2 for bad input, and with 3 if a test was stopped before its result.\n"
     yield from _commands(get_command(build_app()), "biaxlab", 2)
 
