@@ -73,6 +73,7 @@ nav:
   - Explanation:
       - safety.md
       - load-control.md
+      - random-programs.md
       - fatigue-methods.md
       - fatigue-validation.md
       - mechanics-methods.md

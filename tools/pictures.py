@@ -17,7 +17,7 @@ from PIL import Image
 
 from fringe.pictures import draw_map
 from lab import Program, Session, run_program
-from lab.fatigue import measure_loops
+from lab.fatigue.loops import cycle_bounds, measure_loops
 from lab.les import session_maps
 from lab.program.preview import preview
 
@@ -82,7 +82,7 @@ def principal_axes(folder: Path) -> None:
     load = {"cycles": 1, "frequency": "1 Hz", "equivalent_stress": "200 MPa"}
     blocks = [load | {"axis_angle": f"{angle} deg"} for angle in angles]
     previews = preview(Program(specimen=TUBE, material="C45", blocks=blocks))
-    figure = Figure(figsize=(8.4, 3.3), layout="constrained")
+    figure = Figure(figsize=(8.4, 3.7), layout="compressed")
     for ax, block, (angle, name) in zip(
         figure.subplots(1, 3), previews, angles.items(), strict=True
     ):
@@ -132,7 +132,8 @@ def loop(folder: Path) -> None:
     run_program(program, "sim-daq", out=folder / "loop.h5")
     with Session(folder / "loop.h5") as session:
         table = session.table(2, 3)
-    loops = measure_loops(table["axial_strain"], table["axial_stress"])
+    bounds = cycle_bounds(table["axial_strain"])
+    loops = measure_loops(table["axial_strain"], table["axial_stress"], bounds)
     low, high = 100 * loops.strain_min[0], 100 * loops.strain_max[0]
     valley, peak, mean = loops.stress_min[0], loops.stress_max[0], loops.stress_mean[0]
     figure = Figure(figsize=(6.6, 4.4), layout="constrained")
@@ -178,7 +179,7 @@ def fringes(folder: Path) -> None:
     first.set(title="A frame of path V (simulated)", xlabel="x (mm)", ylabel="y (mm)")
     draw_map(second, maps, "v")
     draw_map(third, maps, "eyy")
-    save(figure, "fringes", 128)
+    save(figure, "fringes", 256)
 
 
 def window(folder: Path) -> None:
