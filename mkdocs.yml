@@ -76,6 +76,7 @@ nav:
       - random-programs.md
       - fatigue-methods.md
       - fatigue-validation.md
+      - fringe-methods.md
       - mechanics-methods.md
       - simulated-specimen.md
       - architecture.md

@@ -117,6 +117,8 @@ def _value(kind: Any, marks: tuple[Any, ...], tables: list[Any]) -> str:
             tables.append(kind)
         name = _table_name(kind)
         return f"table [{name}](#{name.lower().replace(' ', '-')})"
+    if origin is dict and _is_table(arguments[1]):
+        return f"names of your own, each with a {_value(arguments[1], (), tables)}"
     if origin is dict or kind is dict:
         return "table with keys of your own"
     marks = tuple(one for mark in marks for one in getattr(mark, "metadata", [mark]))
@@ -151,7 +153,8 @@ def _keys_page(name: str) -> Iterator[str]:
     yield f"# Keys of a {name} file\n"
     yield "This page is made from the code, and lists every key that the file accepts."
     yield f"[The guide to this file](../{guide}) says what each key means and which go together."
-    yield "A bound is in the unit shown beside it.\n"
+    yield "It also shows the short forms of some values, and which keys a given set-up needs."
+    yield "A bound is in the unit shown beside it. A share in `mm/mm` may be written in `%`.\n"
     tables = [top]
     for model in tables:  # it grows as further tables are met
         model.model_rebuild()
