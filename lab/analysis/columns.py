@@ -31,7 +31,8 @@ SHEAR_STRAIN_AMPLITUDE = ("gamma_a", "γa", "shear_strain_amplitude")
 SERIES = ("series", "zone", "group", "type", "material")
 
 _UNIT_AT_END = re.compile(
-    r"(.*?\w)(?:[\s_/,]+(?:in[\s_])?|(?=%))([kmg]pa|[kp]si|n/mm[2²]|kn|%|pct|percent|microstrain)",
+    r"(.*?\w)(?:[\s_/,]+(?:in[\s_])?|(?=%|[gm]pa|[kp]si))"
+    r"([kmg]pa|[kp]si|n/mm[2²]|kn|%|pct|percent|microstrain)",
     re.IGNORECASE,
 )
 _LARGEST_STRAIN = 0.15  # beyond this, a column with no unit is more likely in per cent
@@ -115,7 +116,7 @@ class Columns:
 
     def find(self, aliases: Sequence[str], unit: str = "") -> str | None:
         """A stress may also be named with its unit attached, as in sigma_a_mpa."""
-        endings = ("", "_mpa") if unit == "MPa" else ("",)
+        endings = ("", "_mpa", "_gpa", "_ksi", "_psi") if unit == "MPa" else ("",)
         exact = aliases[0] if aliases[0] in self.table.names else None
         name = exact or self.table.find(*(alias + end for alias in aliases for end in endings))
         if name:

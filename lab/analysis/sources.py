@@ -214,7 +214,7 @@ def _signal_in(table: Columns, column: str | None) -> str | None:
 
 
 def _table_history(table: Columns, name: str) -> History:
-    unit = table.table.unit(name)
+    unit = table.unit(name)
     if found := match_unit(unit, ("MPa", STRAIN, "N", "N·m", "mm", "deg")):
         unit = target = found[1]
     else:
@@ -224,7 +224,7 @@ def _table_history(table: Columns, name: str) -> History:
         elif not unit and name == table.find((*STRESS_NAMES, *SHEAR_NAMES), "MPa"):
             unit = "MPa"
     torsion = unit in ("N·m", "deg") or name.casefold().startswith(("shear", "tau", "τ", "gamma"))
-    label = table.table.label(name)
+    label = table.label(name)
     values, warnings = table.numbers((name,), target, default=np.nan), table.table.warnings
     if (empty := np.isnan(values)).any():
         first = table.place(int(empty.argmax()))

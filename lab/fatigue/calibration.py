@@ -13,7 +13,13 @@ from lab.errors import InputError
 from lab.fatigue import materials
 from lab.fatigue.arrays import Array, require_choice, require_positive
 from lab.fatigue.criteria import ROOT3
-from lab.fatigue.curve_fitting import Expectation, fit_held_curve, like_curve, usual_curve
+from lab.fatigue.curve_fitting import (
+    USUAL_EXPONENT,
+    Expectation,
+    fit_held_curve,
+    like_curve,
+    usual_curve,
+)
 from lab.fatigue.cyclic_curve import fit_ramberg_osgood
 from lab.fatigue.ellipse import OUT_OF_PHASE_FACTOR, EllipseMethod, walker_exponent
 from lab.fatigue.materials import AXIAL, AXIS_KEYS, KNEE_CYCLES, TORSION, AxisKeys, Constants
@@ -27,6 +33,7 @@ _NAMES = ("axial", "torsion")
 _WEIGHTS = ((1, 0), (0, 1))
 _NO_MEAN = 0.05  # of the amplitude
 _YIELDS = 1e-4  # the least plastic strain amplitude that tells of the plastic line
+_HIGH_CYCLE = 5e4  # shorter tests say little of the fatigue limit
 GIVEN_KEYS = ("name", "youngs_modulus", "poisson", "yield_strength", "tensile_strength")
 
 
@@ -336,11 +343,25 @@ def _put_limit(
         shifted = any(test.has_mean(AXIS_KEYS.index(keys)) for test in data.tests)
         found.put([keys.limit], [woehler.limit.median], "from tests with a mean" if shifted else "")
         return
-    # No limit may be assumed above a stress at which a specimen failed.
+    other = AXIS_KEYS[keys is AXIAL].limit
+    if not data.tests and other in found.constants:
+        ratio = 1 / ROOT3 if keys is TORSION else ROOT3
+        found.put([keys.limit], [ratio * found.constants[other]], "from the other axis's limit")
+        return
     cycles = max(KNEE_CYCLES, 2 * data.cycles[~data.runout].max(initial=0))
-    lowest = np.fmin.reduce(data.stress[~data.runout], initial=math.inf)
+    limit, longest = curve.stress(cycles), data.cycles.max()
     why = f"the curve's stress at {cycles:.2g} cycles, as the tests show no limit"
-    found.put([keys.limit], [min(curve.stress(cycles), 0.97 * lowest)], why)
+    if longest < _HIGH_CYCLE:
+        found.warnings.append(
+            f"No {_NAMES[keys is TORSION]} test passed {longest:,.0f} cycles. Much longer lives "
+            "and the fatigue limit are extrapolated, and may be far too high; add longer tests."
+        )
+        # Stress hardly falls with life while the metal yields, so that slope must not be extended.
+        if (usual := curve.stress(longest) * (cycles / longest) ** USUAL_EXPONENT) < limit:
+            limit, why = usual, "a usual slope beyond the longest test, which is short"
+    # No limit may be assumed above a stress at which a specimen failed.
+    lowest = np.fmin.reduce(data.stress[~data.runout], initial=math.inf)
+    found.put([keys.limit], [min(limit, 0.97 * lowest)], why)
 
 
 def _order_limits(found: Calibration) -> None:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from lab.fatigue.arrays import Array
 from lab.fatigue.strain_life import StrainLife
 
+USUAL_EXPONENT = -0.09  # Basquin's b
+
 # A curve is fitted as the heights (log10 of strain) and slopes of its elastic and plastic lines
 # at this many reversals, where tests are, so that heights and slopes are nearly independent.
 _PIVOT = 3.3
@@ -34,7 +36,7 @@ def usual_curve(modulus: float, tensile_strength: float | None) -> Expectation:
     if tensile_strength is None:
         tensile_strength, spread[0] = 0.004 * modulus, 0.3
     return Expectation(
-        _values(StrainLife(1.6 * tensile_strength, -0.09, 0.4, -0.58, modulus)), spread
+        _values(StrainLife(1.6 * tensile_strength, USUAL_EXPONENT, 0.4, -0.58, modulus)), spread
     )
 
 

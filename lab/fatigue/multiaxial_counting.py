@@ -10,6 +10,7 @@ from lab.fatigue.counting import turning_points
 from lab.fatigue.paths import LoadPath
 
 DIRECTIONS = 60
+_NO_SPAN = 1e-100  # one over less than this can overflow
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ def count_path(path: LoadPath) -> ProjectedCycles:
 
     points = np.column_stack(path.points())
     spans = np.ptp(points, axis=0)
+    spans[spans < _NO_SPAN] = 0
     if spans.all():
         angle = np.linspace(0, np.pi, DIRECTIONS, endpoint=False)
         weights = np.round(np.column_stack([np.cos(angle), np.sin(angle)]), 15) / spans

@@ -12,6 +12,7 @@ from lab.errors import InputError
 from lab.files.output import write_text
 from lab.files.toml_files import validate_model
 
+_SIMULATED = "SIMULATED tests"
 _IN_MPA = (
     *("_modulus", "_moduli", "_strength", "_limit"),
     *("strength_coefficient", "cyclic_coefficient", "isotropic_hardening"),
@@ -29,6 +30,14 @@ def assumed_in(choice: MaterialChoice, recorded: Mapping[str, Any] | None = None
         return {}
     kept = [key for key in built_in.assumed if given.get(key) == getattr(built_in, key)]
     return dict.fromkeys(kept, f"as in {built_in.name}")
+
+
+def rests_on_simulation(choice: MaterialChoice) -> bool:
+    """Whether the material is a file whose first line says that its tests were simulated."""
+    if choice is None or isinstance(choice, Mapping) or not Path(choice).is_file():
+        return False
+    with Path(choice).open("rb") as file:
+        return _SIMULATED.encode() in file.readline()
 
 
 def unit_of(key: str) -> str:
@@ -78,7 +87,7 @@ def add_material(
         return
     if Path(out).suffix.casefold() != ".toml":
         raise InputError(f"{out}: name a material file that ends in .toml.")
-    tests = "SIMULATED tests" if result.simulated else "tests"
+    tests = _SIMULATED if result.simulated else "tests"
     lines = [f"# Fitted by biaxlab to the {tests} in {json.dumps(origin)}.", "[material]"]
     for key, value in keys.items():
         text = json.dumps(value, ensure_ascii=False).replace("\x7f", "")

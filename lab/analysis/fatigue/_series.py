@@ -25,6 +25,7 @@ from lab.fatigue import materials
 from lab.fatigue.arrays import Array
 
 _SAME_LEVEL = 0.025
+_OF_THE_RECORD = ("operator", "batch", "project")
 
 
 @dataclass
@@ -107,10 +108,12 @@ def series_of(
         if lacking := [specimen.file for specimen in specimens if by not in specimen.record]:
             raise InputError(f"{lacking[0]} has no {by!r} in its record to name its series.")
         types = [str(specimen.record[by]) for specimen in specimens]
+    noted = [key for key in _OF_THE_RECORD if any(key in s.record for s in specimens)]
     rows = [
         {"specimen": s.name, "file": s.file, "name": s.test.name, "type": kind}
         | {"stress_amplitude": level, "cycles": s.test.ending.span}
         | {"runout": s.test.ending.life is None, "failure_rule": s.test.ending.rule}
+        | {key: str(s.record.get(key, "")) for key in noted}
         for s, kind, level in zip(specimens, types, levels, strict=True)
     ]
     lives = {}

@@ -10,7 +10,7 @@ from lab.analysis import analysis, option
 from lab.analysis.columns import Columns, blaming
 from lab.analysis.fatigue._life_tables import LifeColumns, read_lives
 from lab.analysis.fatigue._loads import chosen_rows, loading_kind, materials_in, read_loads
-from lab.analysis.fatigue._material_file import add_material, assumed_in
+from lab.analysis.fatigue._material_file import add_material, assumed_in, rests_on_simulation
 from lab.analysis.fatigue._options import (
     CyclesColumn,
     MaterialOut,
@@ -77,7 +77,7 @@ def calibrate_results(
     `material` gives the moduli and strengths that are not given apart, and any constants that
     these tests say nothing of.
     """
-    origin, sources = named(sources), every_source(sources)
+    origin, first, sources = named(sources), path_of(sources[0]), every_source(sources)
     result = Result(f"Material from {origin}")
     given = {"youngs_modulus": youngs_modulus, "yield_strength": yield_strength}
     given |= {"tensile_strength": tensile_strength, "poisson": poisson or None}
@@ -102,9 +102,11 @@ def calibrate_results(
     kept = {
         key: why for key, why in kept.items() if key in GIVEN_KEYS or key not in found.constants
     }
-    constants = base | found.constants | ({"name": name} if name else {})
+    constants = base | found.constants
+    constants["name"] = name or constants.get("name") or first.resolve().stem
     result.warnings += found.warnings
     _add_checks(result, tests, constants)
+    result.simulated |= rests_on_simulation(material)
     add_material(result, constants, kept | found.assumed, origin=origin, out=material_out)
     return result
 

@@ -99,13 +99,12 @@ def _row(row: dict[str, Any], specimen: TestedSpecimen, result: Result) -> dict[
     if combined and np.isnan(test.axes[0].phase_deg).all():
         result.warnings.append(f"{specimen.file} records no phase, and is taken as in phase.")
     strains = [b.strain.normal or b.strain.shear for b in loadings if b.strain]
-    keys = list(row)
     return (
-        {key: row[key] for key in keys[:-3]}
+        {key: row[key] for key in ("specimen", "file", "name", "type", "stress_amplitude")}
         | {"strain_amplitude": max(strains, default=math.nan)}
         | {key: row[key] for key in ("cycles", "runout")}
         | {"predicted": math.nan if prediction.cycles is None else prediction.cycles}
-        | {"failure_rule": row["failure_rule"]}
+        | row
     )
 
 

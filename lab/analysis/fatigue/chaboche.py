@@ -8,7 +8,7 @@ import numpy as np
 from lab import fatigue
 from lab.analysis import analysis, option
 from lab.analysis.columns import blaming
-from lab.analysis.fatigue._material_file import add_material, assumed_in
+from lab.analysis.fatigue._material_file import add_material, assumed_in, rests_on_simulation
 from lab.analysis.fatigue._options import Area, MaterialOut, Sheet, StrainColumn, StressColumn
 from lab.analysis.fatigue._records import read_recording
 from lab.analysis.options import MaterialChoice, Modulus
@@ -103,5 +103,6 @@ def chaboche_results(
         "elastic limit gains the isotropic hardening by Voce's law."
     )
     marks = {key: why for key, why in assumed_in(material).items() if key not in model.describe()}
+    result.simulated |= rests_on_simulation(material)
     add_material(result, base | model.describe(), marks, origin=origin, out=material_out)
     return result

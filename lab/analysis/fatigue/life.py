@@ -18,6 +18,7 @@ from lab.analysis.fatigue._local_strain import (
     life_row,
     one_load,
 )
+from lab.analysis.fatigue._material_file import rests_on_simulation
 from lab.analysis.fatigue._options import (
     HISTORY,
     SLOPE,
@@ -87,6 +88,7 @@ def life_results(
         material, history.material, tensile_strength=tensile_strength, **{limit_key: fatigue_limit}
     )
     result = begin_result("Life", source, history)
+    result.simulated |= rests_on_simulation(material)
     if history.unit == STRAIN and peak is None:
         if history.torsion:
             raise InputError("These methods are for axial strain. Use the analysis predict.")

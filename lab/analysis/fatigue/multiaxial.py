@@ -11,6 +11,7 @@ from lab import fatigue
 from lab.analysis import analysis, option
 from lab.analysis.columns import Columns
 from lab.analysis.fatigue._loads import table_paths
+from lab.analysis.fatigue._material_file import rests_on_simulation
 from lab.analysis.fatigue._options import (
     Sheet,
     Strength,
@@ -187,6 +188,7 @@ def multiaxial_results(
         result.warnings.append("The criteria need the fatigue limits in bending and in torsion.")
     _add_lives(result, loading, constants, fatemi_socie_k)
     _draw(result, stress)
+    result.simulated |= rests_on_simulation(material)
     return result
 
 

@@ -15,6 +15,7 @@ from lab.analysis.fatigue._local_strain import (
     filled,
     one_load,
 )
+from lab.analysis.fatigue._material_file import rests_on_simulation
 from lab.analysis.fatigue._options import (
     Amplitude,
     Mean,
@@ -95,4 +96,5 @@ def notch_results(
             "Both rules take the nominal section as elastic, and understate the strain."
         )
     draw_loops(result, fatigue.notch_response(filled(nominal), curve, kt=kt, rule=rule), curve)
+    result.simulated |= rests_on_simulation(material)
     return result

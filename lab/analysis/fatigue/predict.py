@@ -20,7 +20,7 @@ from lab.analysis.fatigue._loads import (
     read_loads,
     table_paths,
 )
-from lab.analysis.fatigue._material_file import assumed_in
+from lab.analysis.fatigue._material_file import assumed_in, rests_on_simulation
 from lab.analysis.fatigue._options import (
     CyclesColumn,
     RunoutColumn,
@@ -136,6 +136,7 @@ def predict_results(
     result.warnings += caveat_warnings({DEFAULT_METHOD: by_method.pop(DEFAULT_METHOD)})
     result.notes += caveat_warnings(by_method)
     _add_comparison(result, cases, rows, names)
+    result.simulated |= rests_on_simulation(material)
     return result
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from lab import fatigue
 from lab.analysis import analysis, option
 from lab.analysis.columns import blaming
+from lab.analysis.fatigue._material_file import rests_on_simulation
 from lab.analysis.fatigue._options import (
     HISTORY,
     SLOPE,
@@ -134,4 +135,5 @@ def szala_results(
     ]
     labels = "mean stress (MPa)", "amplitude (MPa)"
     result.plots.append(Plot(f"The surfaces at {knee_cycles:.3g} cycles", *labels, limits))
+    result.simulated |= rests_on_simulation(material)
     return result

@@ -95,6 +95,20 @@ def test_life_is_continuous_and_no_larger_amplitude_lengthens_it(load, axis, mor
     assert near[1] == approx(here[1], rel=2e-3, abs=1e-9)
 
 
+def test_an_axis_that_all_but_rests_is_at_rest():
+    path = RecordedPath([sigma(3e4), -sigma(3e4)], [2e-310, 0])
+    assert METHODS[0].life(path).cycles == approx(3e4, rel=1e-4)
+
+
+def test_short_tests_do_not_promise_a_high_fatigue_limit():
+    tests = [fatigue.LifeTest(n, SinePath(700 * (2 * n) ** -0.035)) for n in (200, 400, 800)]
+    found = fatigue.calibrate(tests, {"tensile_strength": 720})
+    limit = 700 * 1600**-0.035 * (2e6 / 800) ** -0.09
+    assert found.constants["bending_fatigue_limit"] == approx(limit, rel=1e-3)
+    assert found.constants["torsion_fatigue_limit"] == approx(limit / 3**0.5, rel=1e-3)
+    assert "passed 800 cycles" in " ".join(found.warnings)
+
+
 def test_a_little_torsion_does_not_make_a_life_unlimited():
     lives = [
         fatigue.predict_life([SineBlock(None, SinePath(250, shear, 0, 250))], C45).cycles

@@ -23,6 +23,7 @@ def record(
     channels=("force", "axial_strain", "torque", "shear_strain"),
     phase=0.0,
     mode="load",
+    noted=None,
 ):
     """Blocks of (cycles, sigma, tau) at 5 Hz, with so many readings of each channel a cycle."""
     rng = np.random.default_rng(0)
@@ -41,7 +42,12 @@ def record(
     units = {"force": "N", "torque": "N·m", "position": "mm"}
     done = 0
     with Recorder(path) as recorder:
-        about = {"specimen": specimen, "material": material, "simulated": True}
+        about = {
+            "specimen": specimen,
+            "material": material,
+            "simulated": True,
+            "record": noted or {},
+        }
         named = {name: units.get(name, "mm/mm") for name in channels}
         recorder(Started(time=0, name=path.stem, date="", channels=named, **about))
         for index, (count, sigma, tau) in enumerate(blocks):

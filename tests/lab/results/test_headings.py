@@ -163,3 +163,22 @@ def test_calibration_notices_wrong_units(table):
 def test_bad_arguments_are_input_errors(call):
     with pytest.raises(InputError):
         call()
+
+
+def test_a_material_from_simulated_tests_marks_its_lives(table, tmp_path):
+    out, tests = tmp_path / "m.toml", table("eps_a,Nf,simulated", EPS, N, ONE)
+    found = results.calibrate_results([tests, tests], material_out=out, **STATIC)
+    assert found.data["material"]["name"] == "t, fitted"
+    loads = table("eps_a", [0.003])
+    assert results.predict_results(loads, material=out, method="ellipse").simulated
+    assert results.notch_results(kt=2, stress_amplitude=200, material=out).simulated
+    assert results.life_results(table("strain", [0.004, -0.004]), material=out).simulated
+    assert not predicted(table("eps_a", [0.003])).simulated
+
+
+@pytest.mark.parametrize("heading", ["stress_ksi", "StressKsi", "Stress ksi"])
+def test_a_history_keeps_the_unit_that_ends_its_name(table, heading):
+    def life(*layout):
+        return results.life_results(table(*layout), material=STEEL)["lives"]["cycles"]
+
+    assert life(heading, [50, -50]) == approx(life("stress", [344.738, -344.738]), rel=1e-4)

@@ -171,3 +171,10 @@ def test_a_campaign_with_no_sizes_is_fitted_in_load(tmp_path):
     assert result["fits"]["coefficient"] == approx([1204 * 2**-0.103 * BAR["area"]])
     assert result.plots[0].y_label == "load amplitude (N)"
     assert np.isnan(result["specimens"]["predicted"]).all()
+
+
+def test_tables_of_tests_carry_the_record(tmp_path):
+    record(tmp_path / "a.h5", [(100, 500, 0)], readings=0, noted={"batch": "7"})
+    record(tmp_path / "b.h5", [(300, 450, 0)], readings=0)
+    tests = results.sn_results(tmp_path)["tests"], results.campaign_results([tmp_path])["specimens"]
+    assert [list(table["batch"]) for table in tests] == [["7", ""]] * 2
