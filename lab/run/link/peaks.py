@@ -22,6 +22,7 @@ Pair = tuple[float, float]
 
 _WINDOWS = (96, 24, 400)  # readings to fit: the usual, after a change, and against much noise
 _FIT_ERROR = 0.008  # of the amplitude: the largest standard error of a fitted peak
+_EXTRAPOLATED = 0.025  # of the amplitude, by which small cycles may have misled a fit
 _MISFIT = 0.005  # of the amplitude, that a reading may stray from the fit for no known reason
 _AGREE = 0.015  # of the amplitude, for two readings of one peak
 _NOISE = 0.008  # of the amplitude, up to which single readings will do
@@ -103,6 +104,8 @@ class PeakEstimator:
             or (turning and turning.peaks(*span))
             or _own_extremes(trace, *span, self._fewest)
             or (folded if span[0] > steady_from else None)
+            if pair or not _may_spike(drive, *span)
+            else None
             for pair, span in zip(pairs, spans, strict=True)
         ]
 
@@ -119,6 +122,12 @@ class PeakEstimator:
 
 def _ordered(first: float, second: float) -> Pair:
     return min(first, second), max(first, second)
+
+
+def _may_spike(drive: AxisGenerator, start: float, stop: float) -> bool:
+    """A square whose amplitude falls just after an edge has a spike that readings may all miss."""
+    first = max(drive.command_at(start - 0.02), drive.command_at(start + 0.02))
+    return drive.wave.shape == "square" and drive.command_at(stop - 0.02) < (1 - _AGREE) * first
 
 
 def _level(trace: Trace, start: float, stop: float) -> Pair | None:
@@ -169,10 +178,7 @@ def _fit(trace: Trace, drive: AxisGenerator, start: float, stop: float) -> Pair 
     turn = 2 * math.pi * drive.frequency
     basis = np.column_stack([np.ones(len(times)), share * shape, share * slope / turn])
     basis /= doubts[:, None]
-    gram = basis.T @ basis
-    gram.flat[::4] *= 1 + 1e-9
-    gram.flat[::4] += 1e-12 * gram[0, 0]
-    spread = np.linalg.inv(gram)
+    spread = _covariance(basis)
     centre, size, late = weights = spread @ (values / doubts @ basis)
     residuals = values / doubts - basis @ weights
     if residuals @ residuals > 1.8 * len(times) or np.abs(residuals).max() > 4.5:
@@ -185,8 +191,28 @@ def _fit(trace: Trace, drive: AxisGenerator, start: float, stop: float) -> Pair 
             return None
     if drive.wave.shape == "sine":
         size = math.copysign(math.hypot(size, late), size)
-    error = math.sqrt(spread[0, 0] + spread[1, 1] + 2 * abs(spread[0, 1]))
-    return (float(centre), float(size) / command) if error < _FIT_ERROR * abs(size) else None
+    full = share > 0.5
+    if trace.channel != drive.channel and not full.all():
+        # A specimen may yield at the full amplitude, and many readings of a lead-in would hide it.
+        own = _covariance(basis[full])
+        moved = own @ (residuals[full] @ basis[full])
+        if np.abs(moved[:2]).sum() + 1.5 * _peak_error(own) > _EXTRAPOLATED * abs(size):
+            return None
+    sure = _peak_error(spread) < _FIT_ERROR * abs(size)
+    return (float(centre), float(size) / command) if sure else None
+
+
+def _covariance(basis: Array) -> Array:
+    """Of the centre, size and lateness, from the weighted rows (n, 3) of a fit."""
+    gram = basis.T @ basis
+    gram.flat[::4] *= 1 + 1e-9
+    gram.flat[::4] += 1e-12 * gram[0, 0]
+    return np.asarray(np.linalg.inv(gram), np.float64)
+
+
+def _peak_error(spread: Array) -> float:
+    """The standard error of the less certain peak."""
+    return math.sqrt(spread[0, 0] + spread[1, 1] + 2 * abs(spread[0, 1]))
 
 
 class _TurningPoints:
