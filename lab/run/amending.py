@@ -11,17 +11,18 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from lab import program as programs
 from lab.errors import InputError
-from lab.events import Amended
+from lab.events import Amended, BlockEnded, Checkpoint
 from lab.program import Frame, Program, load_program, parse_program
+from lab.program.steps import Cycling
 from lab.run.progress import Progress
 from lab.run.resuming import EarlierRun, read_session
-from lab.session import Recorder
+from lab.session import Recorder, Session
 
 log = logging.getLogger(__name__)
 
@@ -60,15 +61,7 @@ def propose(
 ) -> Amendment:
     """Check `changes` to a test that has got this far on this frame, or raise InputError."""
     block, block_cycles, cycles = progress.block, progress.block_cycles, progress.cycles
-    if isinstance(changes, Amendment):
-        if changes.before.fingerprint() != running.fingerprint():
-            raise InputError("The test has been amended since that was checked. Check it again.")
-        amended = changes.program
-    elif isinstance(changes, Mapping):
-        amended = programs.amend(running, changes, step=block)
-    else:
-        amended = changes if isinstance(changes, Program) else load_program(changes)
-    amended = amended.on(frame)
+    amended = _amended(running, changes, block).on(frame)
     words = programs.check_amendment(
         running, amended, step=block, step_cycles=block_cycles, cycles=cycles, frame=frame
     )
@@ -77,6 +70,16 @@ def propose(
         known = tuple(programs.plan(running, frame, from_step=block).warnings)
     found = programs.plan(amended, frame, from_step=block).warnings
     return Amendment(running, amended, block, words, tuple(w for w in found if w not in known))
+
+
+def _amended(running: Program, changes: Changes | Amendment, block: int) -> Program:
+    if isinstance(changes, Amendment):
+        if changes.before.fingerprint() != running.fingerprint():
+            raise InputError("The test has been amended since that was checked. Check it again.")
+        return changes.program
+    if isinstance(changes, Mapping):
+        return programs.amend(running, changes, step=block)
+    return changes if isinstance(changes, Program) else load_program(changes)
 
 
 def require_confirmation(confirmed: bool) -> None:
@@ -111,6 +114,8 @@ def amend(
         _ask_running_test(Path(session), amendment)
     else:
         with Recorder.reopen(session) as recorder:
+            if earlier.status == "finished":  # its last block may have been opened again
+                recorder(Checkpoint(time=earlier.duration, state=earlier.progress.to_state()))
             recorder(amendment.event(earlier.duration, earlier.progress))
     return amendment
 
@@ -122,7 +127,28 @@ def _check(
     if earlier.status == "failed":
         raise InputError(f"{session}: this test's specimen has failed, so it cannot be amended.")
     frame = earlier.frame()
-    return earlier, propose(earlier.program.on(frame), changes, earlier.progress, frame)
+    running, progress = earlier.program.on(frame), earlier.progress
+    if earlier.status == "finished" and _lengthens_last_block(running, changes, progress):
+        with Session(session) as record:
+            done = record.events_of(BlockEnded)[-1].cycles
+        earlier.progress = replace(
+            progress, block=progress.block - 1, block_open=True, block_cycles=done
+        )
+    return earlier, propose(running, changes, earlier.progress, frame)
+
+
+def _lengthens_last_block(
+    running: Program, changes: Changes | Amendment, progress: Progress
+) -> bool:
+    """Whether the test has only just left a block of cycles, to which `changes` add more."""
+    last = progress.block - 1
+    if progress.steered or progress.block_open or last < 0 or running.outline().locate(last + 1):
+        return False
+    places = (one.outline().locate(last) for one in (running, _amended(running, changes, last)))
+    match [place and place[0].step for place in places]:
+        case [Cycling(cycles=int(before)), Cycling(cycles=after)]:
+            return after is None or after > before
+    return False
 
 
 def _mailbox(session: Path) -> tuple[Path, Path]:

@@ -158,3 +158,17 @@ def test_progress_goes_on_from_where_a_block_was_left(folder, biaxlab):
     biaxlab("run", "p.toml", "--rig", "sim", "--out", "s.h5")
     assert biaxlab("amend", "s.h5", "stop.max_cycles=none", "--yes").status == 0
     assert "Block 1, from cycle 5 of 10\n" in biaxlab("resume", "s.h5", "--rig", "sim").err
+
+
+@pytest.mark.parametrize("rig", ["sim", "sim-daq"])
+def test_a_finished_test_goes_on_once_its_last_block_has_more_cycles(folder, biaxlab, rig):
+    biaxlab("run", "p.toml", "--rig", rig, "--out", "s.h5")
+    for idle in ("cycles=8", "frequency=2 Hz"):
+        assert biaxlab("amend", "s.h5", idle, "--yes").status == 2
+    assert biaxlab("amend", "s.h5", "cycles=12", "--yes").status == 0
+    assert biaxlab("amend", "s.h5", "blocks[1].cycles=14", "--yes").status == 0
+    ending = biaxlab("resume", "s.h5", "--rig", rig, "--truth", "t.npz", "--json").json
+    assert (ending["status"], ending["cycles"]) == ("finished", 14)
+    high = np.load("t.npz")["force"] > 5800
+    assert (high[1:] & ~high[:-1]).sum() == 4
+    assert biaxlab("report", "s.h5", "--out", "r.html").status == 0
