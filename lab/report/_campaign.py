@@ -32,6 +32,7 @@ from lab.report._page import (
     check_target,
     filled_table,
     gallery,
+    picture_room,
     stage,
     write_page,
 )
@@ -56,6 +57,7 @@ _CURVES = ("S-N curve", "Strain-life curve", "Staircase")
 _COUNTS = ("tests", "failures", "runouts")
 _FIRST_WARNINGS = 4  # on the summary page; all are listed further on
 _PHOTOS_A_SPECIMEN = 2
+_LARGE = 75.0  # mm; a leading plot that the summary leaves less room is drawn again
 
 
 @dataclass(frozen=True)
@@ -177,6 +179,8 @@ def _write(
             Section("Software", [Cards([software_facts()])]),
         ],
     )
+    if picture_room(page) < _LARGE:
+        page.sections[0] = Section("Specimens", [_table(specimens), *_large(curves, campaign)])
     return write_page(page, out, stage(progress, 0.8, 1.0))
 
 

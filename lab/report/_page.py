@@ -175,7 +175,7 @@ def _margin_text(text: str) -> Markup:
     return Markup(f'"{safe}"')
 
 
-def _picture_room(page: Page) -> float:
+def picture_room(page: Page) -> float:
     """The height in mm that the first page's words leave for its picture, on A4 or Letter."""
 
     def lines(text: str, letters: int = 105) -> int:
@@ -220,7 +220,7 @@ def write_page(page: Page, out: File, progress: Callable[[float], None]) -> Path
         sections=sections,
         embed=embed,
         margin_text=_margin_text,
-        picture_room=_picture_room(page),
+        picture_room=picture_room(page),
         kind_of=lambda part: type(part).__name__,
         written=datetime.now().astimezone().isoformat(" ", "minutes"),
         version=version("biaxlab"),

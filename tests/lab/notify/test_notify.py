@@ -171,6 +171,7 @@ def test_the_rig_file_keeps_a_status_page(tmp_path):
     assert status["peaks"]["force"]["peak"] == pytest.approx(3000, rel=0.03)
     page = (tmp_path / "shared/status.html").read_text(encoding="utf-8")
     assert "SIMULATED S1 · SN &lt;b&gt;C45" in page and "Finished after 5 cycles" in page
+    assert "<td>Block</td><td>1</td>" in page
 
 
 def test_the_status_says_its_age_and_outlives_its_folder(tmp_path):

@@ -180,6 +180,9 @@ def test_a_series_gives_its_run_out_and_an_overdue_calibration_once_on_the_first
     assert "Every specimen: The calibration" in first_page(page)
     assert "Run-outs were ended at 99 cycles" in first_page(page)
     assert "Slope" not in page.text  # there is no line, so no row of dashes either
+    wordy = report(paths, write_campaign_report, issue={"remarks": "A remark.\n" * 15})
+    stairs = [[i for i in one.images if i["alt"].startswith("Stair")] for one in (page, wordy)]
+    assert [len(found) for found in stairs] == [1, 2]  # squeezed on the summary, so drawn again
 
 
 def test_a_series_is_reported_from_its_file_before_it_is_complete(tmp_path, biaxlab, figures):
