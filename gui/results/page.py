@@ -121,7 +121,8 @@ class ResultPage(QWidget):
         figures.setHorizontalSpacing(14)
         figures.setVerticalSpacing(5)
         few = len(result.figures) <= _MOST_FIGURES
-        shown = result.figures if few else result.figures[:_LEADING_FIGURES]
+        found = [figure for figure in result.figures if figure.text != "-"]
+        shown = result.figures if few else found[:_LEADING_FIGURES]
         half = (len(shown) + 1) // 2
         for place, figure in enumerate(shown):
             side, line = divmod(place, half)

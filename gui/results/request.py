@@ -31,9 +31,13 @@ _PLACED = {
 
 
 class Request(QWidget):
-    """`changed` follows a new choice of what to analyse. `preview` is then that file's rows."""
+    """`changed` follows a new choice of what to analyse. `preview` is then that file's rows.
+
+    Those come later, with `previewed`, which must not end an analysis that has been started since.
+    """
 
     changed = Signal()
+    previewed = Signal()
 
     def __init__(self, workspace: Workspace, analysis: Analysis) -> None:
         super().__init__()
@@ -66,6 +70,7 @@ class Request(QWidget):
         workspace.session_changed.connect(self.refresh)
         self.source.on_change(self._turn)
         if sheet := self.options.editors.get("sheet"):
+            sheet.editor.textEdited.connect(self._turn)
             sheet.editor.editingFinished.connect(self._read_rows)
         self.refresh()
 
@@ -151,6 +156,7 @@ class Request(QWidget):
         self.refresh()
         self.source.choose("files")
         self._show_rows(None)
+        self._turn()
         self._read_rows()
 
     def _read_rows(self) -> None:
@@ -164,4 +170,4 @@ class Request(QWidget):
     def _show_rows(self, preview: Result | None) -> None:
         self.preview = preview
         self.options.offer_columns(preview.tables[0].header if preview else [])
-        self._turn()
+        self.previewed.emit()

@@ -76,6 +76,7 @@ class ResultsView(QWidget):
             self._requests[entry.name] = request, page(request)
             self._forms.addWidget(self._requests[entry.name][1])
             request.changed.connect(partial(self._forget, entry.name))
+            request.previewed.connect(self._show)
         return self._requests[entry.name][0]
 
     def showEvent(self, event: object) -> None:

@@ -1,5 +1,6 @@
 import csv
 import math
+import threading
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import fringe
 import lab.fields
 import lab.results
 from gui.results.issuing import IssuingDialog
+from gui.results.table_preview import table_preview
 from gui.widgets.chart import Chart
 from lab.analysis.exports import save_plots
 from lab.monitor.maps import value_at
@@ -194,3 +196,22 @@ def test_the_columns_of_a_table_of_lives_can_be_picked(user, tmp_path):
     user.pick(view.request.options.editors["stress_column"], "Poziom (MPa)")
     user.pick(view.request.options.editors["cycles_column"], "Wynik")
     assert analyse(user)["slope"] == pytest.approx(5, rel=0.001)
+
+
+def test_a_slow_preview_does_not_end_the_analysis(user, tmp_path, monkeypatch):
+    analysed = threading.Event()
+
+    def slow(*arguments):
+        analysed.wait(60)
+        return table_preview(*arguments)
+
+    monkeypatch.setattr("gui.results.request.table_preview", slow)
+    (tests := tmp_path / "lives.csv").write_text("stress (MPa),cycles\n200,1e6\n400,1e3\n800,1\n")
+    view = user.go_to("Results")
+    user.pick_row(view.list, "S-N curve")
+    user.click(view.request.browse)
+    user.name_file(tests)
+    result = analyse(user)
+    analysed.set()
+    user.wait(lambda: view.request.preview)
+    assert view.page.result is result and view.include.isVisible()
