@@ -265,11 +265,13 @@ class CyclingRun:
         sudden = guard.halts and guard.halts[-1].urgency > Urgency.FINISH_CYCLE
         doubted = self._halted - _AFTERWARDS if sudden and not sampler.dense else math.inf
         trail = generators.drives[-1].delay if generators.drives[-1].ratio >= 1 else 0.0
+        alone_from = generators.together_until + 0.2 / self._frequency
         return [
             {}
             if number <= generators.lost_until
             or guard.has_gap(start, stop + trail)
             or stop + trail > doubted
+            or (stop > alone_from and not sampler.dense)
             else peaks
             for number, ((start, stop), peaks) in enumerate(
                 zip(spans, found, strict=True), count + 1

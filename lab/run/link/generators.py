@@ -31,6 +31,8 @@ class Generators:
         self._first_lag = 0.0
         self.lost_time = 0.0  # s that the controller ran and the computer's clock did not
         self.lost_until = 0  # the count up to which the cycles' times are therefore not known
+        # When the second axis's last cycle ended, less its lag. A fast pair may end a cycle apart.
+        self.together_until = math.inf
 
     @property
     def armed(self) -> Armed:
@@ -171,6 +173,10 @@ class Generators:
     def read_totals(self) -> tuple[int, int]:
         """Cycles of lead-in and cycles that count, from generators that are at rest."""
         quarters = {drive.actuator.axis: drive.driver.quarters() for drive in self.drives}
+        second = self.drives[-1]
+        if second is not self.first:
+            ended = second.time_of(quarters[second.actuator.axis] / 4 - second.lag)
+            self.together_until = ended - self._slip / self.first.frequency
         return self.armed.split(quarters)
 
 

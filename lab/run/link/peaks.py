@@ -23,6 +23,7 @@ Pair = tuple[float, float]
 _WINDOWS = (96, 24, 400)  # readings to fit: the usual, after a change, and against much noise
 _FIT_ERROR = 0.008  # of the amplitude: the largest standard error of a fitted peak
 _EXTRAPOLATED = 0.025  # of the amplitude, by which small cycles may have misled a fit
+_OPEN_LOOP = 0.018  # of the amplitude: half the width of a loop that is no longer a line
 _MISFIT = 0.005  # of the amplitude, that a reading may stray from the fit for no known reason
 _AGREE = 0.015  # of the amplitude, for two readings of one peak
 _NOISE = 0.008  # of the amplitude, up to which single readings will do
@@ -183,12 +184,13 @@ def _fit(trace: Trace, drive: AxisGenerator, start: float, stop: float) -> Pair 
     residuals = values / doubts - basis @ weights
     if residuals @ residuals > 1.8 * len(times) or np.abs(residuals).max() > 4.5:
         return None
-    # A specimen near its end changes faster than single readings show.
-    for count, least, sigmas in ((max(len(times) // 5, 5), _FIT_ERROR, 2.5), (4, _AGREE, 3.0)):
-        swing = basis[-count:, 1]
-        change, sureness = abs(residuals[-count:] @ swing), swing @ swing
-        if change > max(least * abs(size) * sureness, sigmas * math.sqrt(sureness)):
-            return None
+    # An answer that trails its cause is an open loop, whose tips stand out by about as much.
+    may_open = trace.channel not in (drive.channel, LOCAL_STRAIN) and drive.wave.shape != "square"
+    if may_open and abs(late) > _OPEN_LOOP * abs(size) + 3 * math.sqrt(spread[2, 2]):
+        return None
+    terms = basis.T[1:] if may_open else basis.T[1:2]
+    if any(_is_changing(residuals, term, abs(size)) for term in terms):
+        return None
     if drive.wave.shape == "sine":
         size = math.copysign(math.hypot(size, late), size)
     full = share > 0.5
@@ -200,6 +202,16 @@ def _fit(trace: Trace, drive: AxisGenerator, start: float, stop: float) -> Pair 
             return None
     sure = _peak_error(spread) < _FIT_ERROR * abs(size)
     return (float(centre), float(size) / command) if sure else None
+
+
+def _is_changing(residuals: Array, term: Array, size: float) -> bool:
+    """Whether the newest readings call for more or less of one weighted term of a fit."""
+    # A specimen near its end changes faster than single readings show.
+    for count, least, sigmas in ((max(len(term) // 5, 5), _FIT_ERROR, 2.5), (4, _AGREE, 3.0)):
+        change, sureness = abs(residuals[-count:] @ term[-count:]), term[-count:] @ term[-count:]
+        if change > max(least * size * sureness, sigmas * math.sqrt(sureness)):
+            return True
+    return False
 
 
 def _covariance(basis: Array) -> Array:

@@ -50,3 +50,24 @@ def test_folded_peaks_do_not_outlive_the_cycles_that_they_come_from(tmp_path):
     for cycle in known:
         true = test.true("position", cycle.start, cycle.time)
         assert cycle.peaks["position"] == pytest.approx((true.min(), true.max()), rel=0.03)
+
+
+@pytest.mark.parametrize("life", [0.003, 0.008])
+def test_the_tips_of_a_loop_that_begins_to_open_are_not_cut_off(tmp_path, life):
+    bar = """
+    material = "X5CrNi18-10"
+    specimen = { shape = "round", diameter = "7 mm", gauge_length = "20 mm" }
+    simulation = { life_factor = LIFE, seed = 4101 }
+    [[blocks]]
+    cycles = "until failure"
+    frequency = "5 Hz"
+    equivalent_stress = "410 MPa"
+    axis_angle = "0 deg"
+    """
+    test = Mounted(tmp_path, parse_program(bar.replace("LIFE", str(life)))).execute()
+    for channel in ("shear_strain", "rotation"):
+        known = [cycle for cycle in test.of(Cycle) if channel in cycle.peaks]
+        assert len(known) > 0.8 * len(test.of(Cycle))
+        for cycle in known:
+            true = test.true(channel, cycle.start, cycle.time)
+            assert cycle.peaks[channel] == pytest.approx((true.min(), true.max()), rel=0.03)
