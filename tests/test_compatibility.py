@@ -25,7 +25,15 @@ FIXTURES = Path(__file__).with_name("fixtures")
 MODULES = """
     fringe fringe.crack fringe.hybrid fringe.zones lab.events lab.fatigue lab.fields lab.imports
     lab.les lab.program lab.report lab.results lab.rig lab.run lab.session lab.tables
+    lab lab.analysis lab.notify lab.series
 """
+# Names that the manual describes, in modules that are otherwise internal.
+SINGLE_NAMES = {
+    "fringe.pictures": ["save_picture"],
+    "lab.errors": ["InputError"],
+    "lab.program.preview": ["preview"],
+    "lab.report.figures": ["result_figures"],
+}
 
 
 def call_forms(name, function):
@@ -42,11 +50,11 @@ def call_forms(name, function):
 
 
 def python_names():
-    for module in map(import_module, MODULES.split()):
+    for module in map(import_module, [*MODULES.split(), *SINGLE_NAMES]):
         own = [
             n for n, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
         ]
-        for name in getattr(module, "__all__", own):
+        for name in SINGLE_NAMES.get(module.__name__) or getattr(module, "__all__", own):
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             yield path
             if inspect.isfunction(thing):

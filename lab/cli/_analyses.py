@@ -117,7 +117,10 @@ def _command(analysis: Analysis, words: str) -> Callable[..., None]:
     }
     defaults = {"files": Parameter.empty if one_map else None, "as_json": False}
     command.__signature__ = Signature(  # type: ignore[attr-defined]
-        [Parameter(n, Parameter.KEYWORD_ONLY, default=defaults.get(n)) for n in annotations]
+        [
+            Parameter(name, Parameter.KEYWORD_ONLY, default=defaults.get(name), annotation=kind)
+            for name, kind in annotations.items()
+        ]
     )
     command.__annotations__ = annotations
     command.__doc__ = f"{analysis.summary}\n\n\b\nExample: biaxlab {words} {analysis.example}"
