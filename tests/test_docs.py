@@ -217,8 +217,8 @@ def test_the_worked_plug_in_reads_a_thermistor(follow, tmp_path, monkeypatch):
     celsius = load_plugin(group, channel.kind)(**channel.options)
     at_50 = 10_000 * np.exp(3950 * (1 / 323.15 - 1 / 298.15))
     assert celsius(np.array([2.5, 5 * at_50 / (at_50 + 10_000)])) == pytest.approx([25, 50])
-    # Nothing is wired to that line of the simulated card, so an offset stands for the divider.
-    with open_rig(parse_rig(CARD_RIG + table + "offset = 2.5\n")) as rig:
+    # The simulated card has no divider, so a steady offset stands for its 2.5 V.
+    with open_rig(parse_rig(CARD_RIG + table + "offset = 2.5\nscale = 1e-4\n")) as rig:
         assert rig.readings()["specimen_temperature"] == pytest.approx(25, abs=0.2)
 
 
@@ -234,7 +234,9 @@ def test_the_octave_example_finds_the_times(tmp_path):
 
 def test_every_command_s_help_has_an_example(real_commands):
     for path, command in real_commands.items():
-        assert f"Example: biaxlab {path[0]}" in " ".join(command.help.split()), path
+        example = " ".join(command.help.split()).partition("Example: ")[2]
+        assert example.startswith(f"biaxlab {path[0]}"), path
+        check_without_running(shlex.split(example), real_commands)
 
 
 def test_commands_named_in_the_text_exist_with_their_flags(real_commands):
