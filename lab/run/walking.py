@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from lab.channels import AXES, Axis
+from lab.channels import AXES, CHANNELS, Axis
 from lab.program.steps import Cycling, History, Level
 from lab.run.context import RunContext
 from lab.run.loading import Judge, Peaks, gentle_time
@@ -69,12 +69,25 @@ class WalkedCycle:
     def count(self, phase_deg: float = math.nan) -> Peaks:
         """Record the cycle as ending now. Returns the peaks that are known."""
         guard, peaks = self._guard, {}
-        if self._whole and not guard.has_gap(self._start, guard.now()):
+        end = guard.now()
+        if self._whole and not guard.has_gap(self._start, end) and self._loads_have_stayed():
             for channel in self._stops[0]:
                 if found := self._peaks(channel):
                     peaks[channel] = found
-        self._context.count_cycles([self._start, guard.now()], peaks, phase_deg=phase_deg)
+        self._context.count_cycles([self._start, end], peaks, phase_deg=phase_deg)
         return peaks
+
+    def _loads_have_stayed(self) -> bool:
+        """The link reads channels in turn, and the specimen may have broken since a load's turn."""
+        guard, loader = self._guard, self._guard.loader
+        for axis in () if loader.sampler.dense else loader.scales:
+            trace = guard.traces[CHANNELS[axis]["load"]]
+            size = max(abs(stop.get(trace.channel, 0.0)) for stop in self._stops)
+            if size > 20 * trace.noise and abs(trace.latest) > 0.03 * size:
+                change = abs(loader.sampler.read(trace.channel) - trace.latest)
+                if change > 0.5 * abs(trace.latest) + 6 * trace.noise:
+                    return False
+        return True
 
     def _legs(self) -> float:
         return (self._guard.now() - self._start) / len(self._stops)

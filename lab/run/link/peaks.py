@@ -188,7 +188,10 @@ def _fit(trace: Trace, drive: AxisGenerator, start: float, stop: float) -> Pair 
     may_open = trace.channel not in (drive.channel, LOCAL_STRAIN) and drive.wave.shape != "square"
     if may_open and abs(late) > _OPEN_LOOP * abs(size) + 3 * math.sqrt(spread[2, 2]):
         return None
-    terms = basis.T[1:] if may_open else basis.T[1:2]
+    level, swing, lateness = basis.T
+    terms = [swing, (level + swing) / 2, (level - swing) / 2]  # both peaks, the top, the bottom
+    if may_open:
+        terms.append(lateness)
     if any(_is_changing(residuals, term, abs(size)) for term in terms):
         return None
     if drive.wave.shape == "sine":
@@ -242,7 +245,8 @@ class _TurningPoints:
         # A yielding specimen's load is flat before a reversal, and its strain is flat after one.
         flat_side = (shape * slope > 0) != (drive.wave.mode == "load")
         reach, self._made_up = 0.98, np.zeros(len(shape))
-        if trace.channel != CHANNELS[drive.actuator.axis]["load"] and len(shape):
+        travels = trace.channel != CHANNELS[drive.actuator.axis]["load"]
+        if travels and drive.wave.shape != "square" and len(shape):  # an edge's time is unsure
             # Travel follows the wave nearly enough for the last of the way to be made up.
             reach, share = 0.955, 0.55 if drive.wave.mode == "load" else 0.95
             recent = trace.since(max(start - _REACH, drive.stepped), stop)
