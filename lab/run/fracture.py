@@ -201,7 +201,9 @@ class FractureDetector:
                 self._check_gripped(side, loads, start)
             elif self._travels_unloaded(side, start) or (len(loads) > 12 and side.crept_unloaded()):
                 self.declare(f"{names['position']} moved on with no {names['load']}")
-            elif guard.loader.mode(axis) != "load" and self._load_vanished(side):
+            elif guard.loader.mode(axis) != "load" and (
+                self._load_vanished(side) or self._load_broke_off(side)
+            ):
                 self.declare(f"{names['load']} fell away while {names['position']} stayed")
 
     def _calmed(self, channel: str, start: float, stop: float = math.inf) -> Array:
@@ -243,7 +245,7 @@ class FractureDetector:
         start, stop = self._loaded_at - _STEADY, self._loaded_at
         if start < max(self._zeroed_at, guard.now() - _LOOK_BACK) or guard.has_gap(start, stop + 1):
             return False
-        loads = guard.traces[names["load"]].since(start, stop)
+        load_times, loads = guard.traces[names["load"]].between(start, stop)
         before = self._calmed(names["position"], start, stop)
         if min(len(loads), len(before)) < 2:
             return False
@@ -261,7 +263,31 @@ class FractureDetector:
         if len(first) < 3:
             return False
         moved = abs(float(np.mean(first) - np.mean(before)))
+        # On a ramp to no load, the few readings of load may all be early and those of travel late.
+        then = np.interp(load_times, *guard.traces[names["position"]].between(start - _STEADY))
+        moved = max(moved, abs(float(np.mean(first) - np.median(then))) - doubt / 2)
         return spring_back > doubt and max(moved, np.ptp(before) / 2 - doubt) < 0.5 * spring_back
+
+    def _load_broke_off(self, side: AxisHistory) -> bool:
+        """Whether a slowly changing load went between two readings, with no travel to match."""
+        guard, names = self._guard, CHANNELS[side.axis]
+        start, stop = self._loaded_at - 2 * _STEADY, self._loaded_at
+        stale = start < max(self._zeroed_at, guard.now() - _LOOK_BACK)
+        if guard.loader.sampler.dense or stale or guard.has_gap(start, stop + 1):
+            return False
+        load, travel = guard.traces[names["load"]], guard.traces[names["position"]]
+        times, loads = load.between(start, stop)
+        slack_times, slack = load.between(stop + 1e-6)
+        if len(loads) < 6 or not len(slack):
+            return False
+        shed = abs(loads[-1]) - np.abs(slack).max()
+        if shed < 5 * side.noise or np.abs(np.diff(loads)).max() > 0.35 * shed:
+            return False
+        before, after = travel.since(start, times[-1]), travel.since(slack_times[0])
+        if not (len(before) and len(after)):
+            return False
+        moved, spring_back = abs(after[0] - before[-1]), shed / side.stiffest
+        return bool(moved < min(0.6 * spring_back, spring_back - 4 * travel.noise))
 
     def _explain_tripped_limit(self, side: AxisHistory, position: float) -> None:
         """A runaway may trip the controller's own limit before any reading has shown it."""

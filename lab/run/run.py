@@ -16,7 +16,7 @@ from lab.errors import InputError
 from lab.events import Capture, Cycle, Started, State, StateChanged, Stopped, Subscriber
 from lab.les import Station
 from lab.notify import listeners_for
-from lab.program import Program, check_step, load_program, plan
+from lab.program import Plan, Program, check_step, load_program, plan
 from lab.program.steps import Step
 from lab.rig import Rig, RigFile, load_rig, open_rig
 from lab.rig.laboratory import describe_laboratory, overdue
@@ -61,6 +61,7 @@ class Run:
     """
 
     rig: Rig
+    plan: Plan
     _earlier: EarlierRun | None = None
     _ignore_counter = False
 
@@ -426,7 +427,10 @@ def run_program(
     """Run a program, or its file, to its end, and return the `Stopped` event.
 
     `rig` is a rig file, an open rig, "sim" or "sim-daq", and `out` the session to create. Each of
-    `subscribers` is called with every event. See `Run` for the rest, and for more control.
+    `subscribers` is called with every event. `choose` is asked for a further block whenever those
+    so far are done. `confirmed` says that the start has been agreed to, where the rig asks for
+    that. `truth` names an .npz file for what a simulated specimen really saw. `Run` gives more
+    control.
     """
     with Run(program, rig, out, choose=choose, truth=truth) as run:
         for subscriber in subscribers:
