@@ -130,6 +130,9 @@ class RigCard:
         places = self._means @ np.arange(len(wired))[:, None]
         self._scan = len(wired) * driver.skew  # s before a sample can be read
         self._lateness = places * driver.skew * self.rate  # in samples
+        # Taking the skew out blends neighbours, whose steps then show only this share of the noise.
+        shares = np.sqrt(1 - 3 * self._lateness * (1 - self._lateness)).ravel().tolist()
+        self.smoothing: dict[str, float] = dict(zip(self.channels, shares, strict=True))
         per_volt = {name: scale / FULL_SCALE_VOLTS for name, scale in self.scales.items()}
         per_volt |= {name: wire.scale for name, wire in further.items()}
         offsets = {name: wire.offset for name, wire in further.items()}

@@ -7,29 +7,33 @@ from numba import njit
 
 from lab.run.trace import Array
 
-_AGREEMENT = 2.5  # standard errors, within which a wider fit must agree with every narrower one
+_AGREEMENT = 2.3  # standard errors, within which a wider fit must agree with every narrower one
 _WIDEST = 8  # a fit reaches an eighth of a cycle to each side, which costs a sine 0.14 % at most
 _CLEARER = 3.0  # times, that one channel must be for another to be read from it
 _STILL = 10.0  # times the noise: a wider range is never noise alone
 _SCATTER = 2.5  # times the noise's variance, that may be left about a line
-_NARROWEST = 2  # readings to each side
+_NOISIER = 1.3  # times its noise at rest, that a moving channel is taken to have at most
+_CLEAR = 600.0  # times the noise: in a larger range, three readings give a peak
 _FAINT = 150.0  # times the noise: in a smaller range, noise misleads more than a corner does
 _PARTS = 12  # of the readings, in each of which the line must hold
 _STRAIGHT = 45.0  # chi-square of those parts, with room for the doubt in the noise
 
 
-def extremes(values: Array, cycle_samples: float) -> Array:
+def extremes(values: Array, cycle_samples: float, noises: Array | None = None) -> Array:
     """The valley and the peak (channels, 2) of one axis's evenly spaced `values` (channels, n).
 
     The largest reading is too large by some three times the noise. So parabolas are fitted round
     it, ever wider, for as long as they agree with the narrower ones: a sine or a dwell is averaged
-    widely, and a sharp corner hardly at all. `cycle_samples` is the length of a whole cycle.
+    widely, and a sharp corner hardly at all. `cycle_samples` is the length of a whole cycle,
+    and `noises` (channels,) each channel's rms at rest, or zero where that is not known.
 
     While the specimen is elastic, a faint channel is a straight line of the clearest one. Where
     these readings show that it is, all of them go into its peaks, and not just those near them.
+    Once it yields, travel is still a sum of load and strain, and is read from both in that way.
     """
     found = np.empty((len(values), 4))
-    _extremes(values, int(cycle_samples / _WIDEST), found)
+    noises = np.zeros(len(values)) if noises is None else noises
+    _extremes(values, noises, int(cycle_samples / _WIDEST), found, np.empty((3, values.shape[1])))
     return found[:, :2]
 
 
@@ -61,31 +65,47 @@ def warm_up() -> None:
 
 
 @njit(cache=True)
-def _extremes(values: Array, widest: int, found: Array) -> None:
+def _extremes(values: Array, noises: Array, widest: int, found: Array, work: Array) -> None:
     """Fill each row of `found` with the valley, the peak, the noise and the range over that."""
     clearest = 0
     for row in range(len(values)):
-        low, high = (
-            values[row, _highest(values[row], -1.0)],
-            values[row, _highest(values[row], 1.0)],
-        )
-        found[row, 0], found[row, 1], found[row, 2] = low, high, _noise(values[row])
-        found[row, 3] = (high - low) / (found[row, 2] + 1e-30)
+        low = values[row, _highest(values[row], -1.0)]
+        high = values[row, _highest(values[row], 1.0)]
+        noise = _noise(values[row])
+        if noises[row] > 0:  # a sharp wave adds to what seems noise
+            noise = min(max(noise, noises[row]), _NOISIER * noises[row])
+        found[row, 0], found[row, 1], found[row, 2] = low, high, noise
+        found[row, 3] = (high - low) / (noise + 1e-30)
         if found[row, 3] > found[clearest, 3]:
             clearest = row
+    left, guide, second = work[0], work[1], work[2]
+    guide_mean = _centre(values[clearest], guide)
     for turn in range(len(values) if values.shape[1] >= _PARTS else 0):
         row = (clearest + turn) % len(values)
-        noise, clarity = found[row, 2], found[row, 3]
+        readings, noise, clarity = values[row], found[row, 2], found[row, 3]
         follows = _CLEARER * clarity < found[clearest, 3] and found[clearest, 3] > _STILL
         if follows or clarity < _STILL:
-            level, slope, misfit, scatter = _line(values[clearest], values[row], follows)
-            if misfit <= _STRAIGHT * noise**2 and scatter <= _SCATTER * noise**2:
-                low, high = slope * found[clearest, 0], slope * found[clearest, 1]
-                found[row, 0], found[row, 1] = level + min(low, high), level + max(low, high)
+            mean = _centre(readings, left)
+            slope = _take_out(guide, left) if follows else 0.0
+            if _is_noise(left, noise):
+                low = mean + slope * (found[clearest, 0] - guide_mean)
+                high = mean + slope * (found[clearest, 1] - guide_mean)
+                found[row, 0], found[row, 1] = min(low, high), max(low, high)
                 continue
-        narrowest = _NARROWEST if clarity > _FAINT else max(min(3 * _NARROWEST, widest), _NARROWEST)
-        found[row, 0] = -_peak(values[row], -1.0, noise, narrowest, widest)
-        found[row, 1] = _peak(values[row], 1.0, noise, narrowest, widest)
+        third = 3 - row - clearest
+        if follows and len(values) == 3 and found[third, 3] > _CLEARER * clarity / 2:
+            _centre(values[third], second)
+            _take_out(guide, second)
+            _take_out(second, left)
+            if _is_noise(left, noise):
+                for n in range(len(left)):
+                    left[n] = readings[n] - left[n]
+                readings, noise, clarity = left, noise * clarity / found[third, 3], found[third, 3]
+        narrowest = 1 if clarity > _CLEAR else 2 if clarity > _FAINT else max(min(6, widest), 2)
+        # Where there is little noise to remove, it is not worth any blunting of a corner.
+        doubt = noise * _AGREEMENT * (0.5 if clarity > _CLEAR else 1.0)
+        found[row, 0] = -_peak(readings, -1.0, doubt, narrowest, widest)
+        found[row, 1] = _peak(readings, 1.0, doubt, narrowest, widest)
 
 
 @njit(cache=True)
@@ -107,35 +127,52 @@ def _noise(values: Array) -> float:
 
 
 @njit(cache=True)
-def _line(x: Array, y: Array, sloping: bool) -> tuple[float, float, float, float]:
-    """The intercept, the slope, its parts' chi-square for unit noise, and the variance left."""
-    x_mean = y_mean = spread = product = misfit = scatter = 0.0
-    for n in range(len(x)):
-        x_mean += x[n] / len(x)
-        y_mean += y[n] / len(x)
-    for n in range(len(x)):
-        spread += (x[n] - x_mean) * (x[n] - x_mean)
-        product += (x[n] - x_mean) * (y[n] - y_mean)
-    slope = product / spread if sloping else 0.0
-    for part in range(_PARTS):
-        first, end, total = part * len(x) // _PARTS, (part + 1) * len(x) // _PARTS, 0.0
-        for n in range(first, end):
-            off = y[n] - y_mean - slope * (x[n] - x_mean)
-            total += off
-            scatter += off * off / len(x)
-        misfit += total * total / (end - first)
-    return y_mean - slope * x_mean, slope, misfit, scatter
+def _centre(values: Array, centred: Array) -> float:
+    """Fill `centred` with the values less their mean, which is returned."""
+    total = 0.0
+    for n in range(len(values)):
+        total += values[n]
+    mean = total / len(values)
+    for n in range(len(values)):
+        centred[n] = values[n] - mean
+    return mean
 
 
 @njit(cache=True)
-def _peak(values: Array, sign: float, noise: float, narrowest: int, widest: int) -> float:
+def _take_out(x: Array, y: Array) -> float:
+    """Subtract from `y` the multiple of `x` that fits it best. Returns that multiple."""
+    spread, product = 1e-300, 0.0
+    for n in range(len(x)):
+        spread += x[n] * x[n]
+        product += x[n] * y[n]
+    slope = product / spread
+    for n in range(len(x)):
+        y[n] -= slope * x[n]
+    return slope
+
+
+@njit(cache=True)
+def _is_noise(left: Array, noise: float) -> bool:
+    """Whether what a fit has `left` is no more than noise, as a whole and in each part."""
+    misfit = scatter = 0.0
+    for part in range(_PARTS):
+        first, end, total = part * len(left) // _PARTS, (part + 1) * len(left) // _PARTS, 0.0
+        for n in range(first, end):
+            total += left[n]
+            scatter += left[n] * left[n]
+        misfit += total * total / (end - first)
+    return misfit <= _STRAIGHT * noise * noise and scatter <= _SCATTER * noise * noise * len(left)
+
+
+@njit(cache=True)
+def _peak(values: Array, sign: float, doubt: float, narrowest: int, widest: int) -> float:
     centre = _highest(values, sign)
     best = sign * values[centre]
     low, high = -math.inf, math.inf
     reach = narrowest
     while reach <= max(widest, narrowest):
         top, spread, where = _parabola_top(values, sign, centre, reach)
-        margin = _AGREEMENT * noise * spread
+        margin = doubt * spread
         low, high = max(low, top - margin), min(high, top + margin)
         if low > high:
             break
@@ -148,7 +185,8 @@ def _peak(values: Array, sign: float, noise: float, narrowest: int, widest: int)
 @njit(cache=True)
 def _parabola_top(values: Array, sign: float, centre: int, reach: int) -> tuple[float, float, int]:
     """Its highest value among the readings, that value's error for unit noise, and its place."""
-    first, last = max(centre - reach, 0), min(centre + reach, len(values) - 1)
+    first = max(min(centre - reach, len(values) - 3), 0)
+    last = min(max(centre + reach, 2), len(values) - 1)
     count, middle = last - first + 1, (first + last) / 2
     # In polynomials that are orthogonal on these readings, each term is fitted by itself.
     square = (count * count - 1) / 12

@@ -135,8 +135,9 @@ class CardSampler:
         readings = {name: guard.traces[name].since(since) for name in self._card.scales}
         if min(map(len, readings.values())) < 3:
             raise CardError(f"{self._card.name} gives no readings. Check its cable and its power.")
+        shown = {name: math.sqrt(2) * share for name, share in self._card.smoothing.items()}
         return {
-            name: (float(values.mean()), float(np.diff(values).std()) / math.sqrt(2))
+            name: (float(values.mean()), float(np.diff(values).std()) / shown[name])
             for name, values in readings.items()
         }
 
