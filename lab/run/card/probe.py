@@ -96,7 +96,8 @@ class Probe:
             [
                 np.zeros(round(0.05 * rate)),
                 np.clip(0.5 - 3 * np.cos(self._angles(_SLOW_CYCLES, _SLOW_FREQUENCY)), 0, 1),
-                0.5 - np.cos(self._angles(fast, frequency)) / 2,
+                # Their harmonics tell inertia from delay, which matters at a wave's corners.
+                np.clip(0.5 - 1.5 * np.cos(self._angles(fast, frequency)), 0, 1),
             ]
         )
         tail = round(0.5 * rate)

@@ -146,6 +146,7 @@ class CardSampler:
         if self.dense:
             self.on_failure()
             self.dense = False
+            self._guard.fracture.forget_position()  # the step to the link's readings is no travel
 
     def close(self) -> None:
         """Stop the card's clock."""

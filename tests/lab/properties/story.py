@@ -109,7 +109,7 @@ class Story:
         return self.in_leg(leg, *LOST_LINKS, "ignores_writes")
 
     def tripped_from(self, leg):
-        return self.in_leg(leg, *FAULT_WORDS, "emergency")
+        return self.in_leg(leg, *FAULT_WORDS, "emergency", "card_lost")  # its stop line falls
 
     @cached_property
     def probes(self):

@@ -168,3 +168,13 @@ def test_noise_does_not_widen_a_range(shape):
     assert np.mean([np.ptp(extremes(one[None], 2000)) for one in noisy]) == pytest.approx(
         2, abs=0.01
     )
+
+
+def test_faint_travel_is_read_from_load_and_strain_once_the_specimen_yields():
+    random, turns = np.random.default_rng(0), np.linspace(0, 1, 400)
+    strain = 1 - 2 * np.abs((2 * turns + 0.5) % 2 - 1)
+    load = np.tanh(2 * strain + 0.5 * np.cos(2 * np.pi * turns))
+    true, noises = np.array([load, 0.3 * load + strain, strain]), np.array([5e-4, 0.03, 1e-3])
+    for _ in range(10):
+        found = extremes(true + noises[:, None] * random.normal(size=true.shape), 400, noises)
+        assert np.ptp(found, axis=1) == pytest.approx(np.ptp(true, axis=1), rel=0.007)

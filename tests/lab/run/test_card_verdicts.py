@@ -1,0 +1,51 @@
+"""With a card, the verdict is true at rest too, and a fault is blamed on its real cause."""
+
+import numpy as np
+import pytest
+
+from tests.lab.run.card_support import CardRun, block, program
+
+PULL = '[[blocks]]\nramp = { axial = "0.02 mm" }\nduration = "0.5 s"\n[[blocks]]\nhold = "4 s"\n'
+CYCLES = block('axial = { amplitude = "0.02 mm" }', cycles=3, frequency=5)
+LOAD = 'axial = { amplitude = "5 kN" }'
+
+
+def in_the_hold(folder, set_up, fault):
+    return CardRun(folder, program(CYCLES + PULL), set_up).after(3, fault, 3.8).execute()
+
+
+@pytest.mark.parametrize("set_up", ["outputs", "alone"])
+def test_a_fracture_in_a_hold_of_position_is_seen_at_once(tmp_path, set_up):
+    test = in_the_hold(tmp_path, set_up, "fracture")
+    assert test.true("force", test.acted_at - 0.1, test.acted_at - 0.01).min() > 2000
+    assert (test.ending.status, test.ending.cause) == ("failed", "fracture")
+
+
+@pytest.mark.parametrize("set_up", ["outputs", "alone"])
+def test_a_load_cable_pulled_in_that_hold_is_no_fracture(tmp_path, set_up):
+    ending = in_the_hold(tmp_path, set_up, "card_pulled_input").ending
+    assert (ending.status, ending.cause) == ("stopped", "cable")
+
+
+@pytest.mark.parametrize(("volts", "cause"), [(0.003, "completed"), (0.6, "cable")])
+def test_an_offset_in_position_does_not_break_a_resumed_specimen(tmp_path, volts, cause):
+    test = CardRun(tmp_path, program(block(LOAD)))
+    test.after(5, lambda run: run.stop()).execute()
+    test.machine.card.wiring.inputs["ai2"].offset += volts  # 5 mm for each
+    test.machine.card.rewire()
+    assert test.resume().ending.cause == cause
+
+
+def test_a_write_that_hangs_and_starves_the_card_is_blamed_on_the_link(tmp_path):
+    test = CardRun(tmp_path, program(block(LOAD, 100))).after(5, "write_timeout").execute()
+    assert (test.ending.cause, test.ending.safe_state) == ("link", "unloaded")
+    assert np.abs(test.true("force")).max() < 1.02 * 5000
+
+
+@pytest.mark.parametrize("delay", [0.0, 0.012, 0.025, 0.037])
+def test_a_sudden_stop_of_the_controllers_wave_does_not_hold_its_command(tmp_path, delay):
+    """At 20 Hz that command is 1.5 times the load."""
+    test = CardRun(tmp_path, program(block(LOAD, 400, 20)), "inputs")
+    test.after(10, "card_overflow" if delay == 0.025 else "limits_off", delay).execute()
+    assert test.ending.status == "stopped"
+    assert np.abs(test.true("force", test.acted_at)).max() < 1.03 * 5000
