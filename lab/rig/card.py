@@ -90,6 +90,9 @@ class RigCard:
 
     `channels` is name -> unit, `scales` each frame channel's value at +10 V, and `datum` what is
     subtracted from each. `count` is the number of samples read since `start`.
+
+    Taking the skew out mixes each reading with the one before. `blends` is the product of their
+    two weights, and `smoothing` the share of the noise that steps between readings then show.
     """
 
     def __init__(
@@ -130,9 +133,9 @@ class RigCard:
         places = self._means @ np.arange(len(wired))[:, None]
         self._scan = len(wired) * driver.skew  # s before a sample can be read
         self._lateness = places * driver.skew * self.rate  # in samples
-        # Taking the skew out blends neighbours, whose steps then show only this share of the noise.
-        shares = np.sqrt(1 - 3 * self._lateness * (1 - self._lateness)).ravel().tolist()
-        self.smoothing: dict[str, float] = dict(zip(self.channels, shares, strict=True))
+        products = (self._lateness * (1 - self._lateness)).ravel().tolist()
+        self.blends: dict[str, float] = dict(zip(self.channels, products, strict=True))
+        self.smoothing = {name: math.sqrt(1 - 3 * blend) for name, blend in self.blends.items()}
         per_volt = {name: scale / FULL_SCALE_VOLTS for name, scale in self.scales.items()}
         per_volt |= {name: wire.scale for name, wire in further.items()}
         offsets = {name: wire.offset for name, wire in further.items()}

@@ -85,7 +85,8 @@ class CycleMeter:
         for group in self._groups:
             values = np.array([traces[channel].since(*span) for channel in group])
             noises = np.array([traces[name].noise / self._card.smoothing[name] for name in group])
-            found = extremes(values, self._period * self._rate, noises).tolist()
+            blends = np.array([self._card.blends[name] for name in group])
+            found = extremes(values, self._period * self._rate, noises, blends).tolist()
             for row, channel in enumerate(group):
                 self._widen(channel, *found[row])
                 if channel in self._phases:

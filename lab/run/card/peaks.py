@@ -19,13 +19,16 @@ _PARTS = 12  # of the readings, in each of which the line must hold
 _STRAIGHT = 45.0  # chi-square of those parts, with room for the doubt in the noise
 
 
-def extremes(values: Array, cycle_samples: float, noises: Array | None = None) -> Array:
+def extremes(
+    values: Array, cycle_samples: float, noises: Array | None = None, blends: Array | None = None
+) -> Array:
     """The valley and the peak (channels, 2) of one axis's evenly spaced `values` (channels, n).
 
     The largest reading is too large by some three times the noise. So parabolas are fitted round
     it, ever wider, for as long as they agree with the narrower ones: a sine or a dwell is averaged
     widely, and a sharp corner hardly at all. `cycle_samples` is the length of a whole cycle,
     and `noises` (channels,) each channel's rms at rest, or zero where that is not known.
+    `blends` (channels,) is `RigCard.blends`, whose blunting of a peak is made good.
 
     While the specimen is elastic, a faint channel is a straight line of the clearest one. Where
     these readings show that it is, all of them go into its peaks, and not just those near them.
@@ -33,7 +36,9 @@ def extremes(values: Array, cycle_samples: float, noises: Array | None = None) -
     """
     found = np.empty((len(values), 4))
     noises = np.zeros(len(values)) if noises is None else noises
-    _extremes(values, noises, int(cycle_samples / _WIDEST), found, np.empty((3, values.shape[1])))
+    blends = np.zeros(len(values)) if blends is None else blends
+    work = np.empty((3, values.shape[1]))
+    _extremes(values, noises, blends, int(cycle_samples / _WIDEST), found, work)
     return found[:, :2]
 
 
@@ -65,7 +70,9 @@ def warm_up() -> None:
 
 
 @njit(cache=True)
-def _extremes(values: Array, noises: Array, widest: int, found: Array, work: Array) -> None:
+def _extremes(
+    values: Array, noises: Array, blends: Array, widest: int, found: Array, work: Array
+) -> None:
     """Fill each row of `found` with the valley, the peak, the noise and the range over that."""
     clearest = 0
     for row in range(len(values)):
@@ -104,8 +111,8 @@ def _extremes(values: Array, noises: Array, widest: int, found: Array, work: Arr
         narrowest = 1 if clarity > _CLEAR else 2 if clarity > _FAINT else max(min(6, widest), 2)
         # Where there is little noise to remove, it is not worth any blunting of a corner.
         doubt = noise * _AGREEMENT * (0.5 if clarity > _CLEAR else 1.0)
-        found[row, 0] = -_peak(readings, -1.0, doubt, narrowest, widest)
-        found[row, 1] = _peak(readings, 1.0, doubt, narrowest, widest)
+        found[row, 0] = -_peak(readings, -1.0, doubt, blends[row], narrowest, widest)
+        found[row, 1] = _peak(readings, 1.0, doubt, blends[row], narrowest, widest)
 
 
 @njit(cache=True)
@@ -165,13 +172,15 @@ def _is_noise(left: Array, noise: float) -> bool:
 
 
 @njit(cache=True)
-def _peak(values: Array, sign: float, doubt: float, narrowest: int, widest: int) -> float:
+def _peak(
+    values: Array, sign: float, doubt: float, blend: float, narrowest: int, widest: int
+) -> float:
     centre = _highest(values, sign)
     best = sign * values[centre]
     low, high = -math.inf, math.inf
     reach = narrowest
     while reach <= max(widest, narrowest):
-        top, spread, where = _parabola_top(values, sign, centre, reach)
+        top, spread, where = _parabola_top(values, sign, centre, reach, blend)
         margin = doubt * spread
         low, high = max(low, top - margin), min(high, top + margin)
         if low > high:
@@ -183,7 +192,9 @@ def _peak(values: Array, sign: float, doubt: float, narrowest: int, widest: int)
 
 
 @njit(cache=True)
-def _parabola_top(values: Array, sign: float, centre: int, reach: int) -> tuple[float, float, int]:
+def _parabola_top(
+    values: Array, sign: float, centre: int, reach: int, blend: float
+) -> tuple[float, float, int]:
     """Its highest value among the readings, that value's error for unit noise, and its place."""
     first = max(min(centre - reach, len(values) - 3), 0)
     last = min(max(centre + reach, 2), len(values) - 1)
@@ -201,6 +212,7 @@ def _parabola_top(values: Array, sign: float, centre: int, reach: int) -> tuple[
     x = min(max(x, first - middle), last - middle)
     spread = math.sqrt(1 / count + x * x / slope_norm + (x * x - square) ** 2 / bend_norm)
     top = sign * values[centre] + mean + slope * x + bend * (x * x - square)
+    top -= blend * min(bend, 0.0)
     return top, spread, round(middle + x)
 
 
