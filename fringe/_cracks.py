@@ -9,6 +9,7 @@ from fringe._compiled import FRINGE, RADIAN, compiled, subroutine
 _LEAST_JUMP = 0.15 * RADIAN  # 10 nm at 1200 lines/mm
 _JUMP_OVER_NOISE = 8.0  # with witnesses; twice this alone
 _SURE_JUMP = int(0.7 * RADIAN)
+_SHARPEST_KINK = 0.42 * FRINGE  # a pixel; half a fringe each way would be a crack's jump
 _I, _F = np.int16, np.float32
 
 
@@ -34,6 +35,19 @@ def _jump(before: int, here: int, after: int) -> int:
     a, b, apart = _I(a ^ (a >> 15)), _I(b ^ (b >> 15)), _I(apart ^ (apart >> 15))
     size = a if a < b else b
     return size if (apart < size) | (size > _I(_SURE_JUMP)) else _I(0)  # type: ignore[return-value]
+
+
+@subroutine
+def _is_kink(codes: Array, at: int, stride: int) -> bool:
+    """Whether the difference at `at` lies between two steady slopes, as at the edge of a weld."""
+    first = _I(codes[at - 2 * stride] - codes[at - 3 * stride])
+    before = _I(codes[at - stride] - codes[at - 2 * stride])
+    here = _I(codes[at + stride] - codes[at])
+    after = _I(codes[at + 3 * stride] - codes[at + 2 * stride])
+    last = _I(codes[at + 4 * stride] - codes[at + 3 * stride])
+    back, ahead = _F(_I(here - before)), _F(_I(after - here))
+    unsteady = abs(_F(_I(before - first))) + abs(_F(_I(last - after)))
+    return bool((back * ahead > 0) & (4 * unsteady < abs(back + ahead) < _SHARPEST_KINK))
 
 
 @compiled
@@ -80,11 +94,13 @@ def _mask_jumps(
                 b = a + stride
                 if part[j] <= _LEAST_JUMP or not valid[a] & valid[b]:
                     continue
+                inner = stride > 1 or 3 <= first + j < width - 3
+                if inner and 3 * stride <= a < count - 4 * stride and _is_kink(codes, a, stride):
+                    continue
                 least = limit / min(modulation[a], modulation[b])
                 # Noise strikes one pixel; a crack goes on in the rows or columns on both sides.
                 # One bit for each side.
                 witnesses = 3 if part[j] > 2 * least else 0
-                inner = stride > 1 or 3 <= first + j < width - 3
                 for way in range(6 if part[j] > least and inner and not witnesses else 0):
                     q = a + (columns + 1 - stride) * (way % 2 * 2 - 1) + stride * (way // 2 - 1)
                     p, r = q - 2 * stride, q + 2 * stride

@@ -25,6 +25,7 @@ _STILL = 0.1  # px
 # Departures from an even stretch that are worth following: in px, of a hundredth of the field;
 # and as a share of the frame's side, of half of it.
 _UNEVEN, _UNEVEN_ALL_OVER = 0.7, 3e-4
+_PATTERN_ERROR = 0.6  # px at the frame's edge, in any one term of the stretch
 _WORTH_CALIBRATING = 30e-6  # strain
 _STAYED = 0.06  # of the pattern
 _SPLIT_DOUBT = 1.5  # of the grating's roughness, for a motion as wide as the frame
@@ -323,7 +324,7 @@ class Registration:
         even = fit[:2].T - np.array([self._tilts[path] * scales[path] for path in "uv"])
         terms = reference.to_pixels(match.motion).terms
         # The fringes give the stretch far better than the pattern, unless a mirror has drifted.
-        if (np.abs(terms[:, :2] - even) @ (columns / 2, rows / 2)).max() < _UNEVEN / 2:
+        if (np.abs(terms[:, :2] - even) * (columns / 2, rows / 2)).max() < _PATTERN_ERROR:
             terms[:, :2] = even
         self.motion = Motion(terms, uneven)
         return even

@@ -119,8 +119,11 @@ def strain_maps(
         if added:
             values -= np.float32(added)
     if converting:
-        stretch = (stretch if even is None else stretch - even) * np.outer(_UP, _UP)
-        to_measure(slopes, "".join(paths), measure, stretch, even is not None)
+        stretch = stretch * np.outer(_UP, _UP)
+        if even is not None:
+            even = even * np.outer(_UP, _UP)
+            stretch -= even
+        to_measure(slopes, "".join(paths), measure, stretch, even)
 
     floor = instrument._floor_slopes(pixels) if instrument else {}
     doubts = Uncertainty(

@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.ndimage import minimum_filter
 
 from drivers.errors import DeviceError
 from lab.errors import InputError
@@ -102,14 +101,8 @@ def test_uneven_fields_match_the_specimen(feature, stresses):
         maps = bench.maps(window=0.1)
         assert maps.valid.mean() > 0.9
         truth = engineering_strain(specimen, bench.les.optics.x, bench.les.optics.y)
-        # Following the metal places a weld's edge to about 0.2 px, and the step there is 0.7 %.
-        steps = np.abs(np.gradient(np.median(truth[1], axis=1))) > 1e-3
-        whole = maps.valid & minimum_filter(~steps, 25)[:, None]
         for name, true in zip(("exx", "eyy", "gxy"), truth, strict=True):
-            off = abs(np.mean((maps.field(name) - true)[whole]))
-            if stress == 425 and 5e-6 <= off < 1e-5:
-                pytest.xfail(f"a weld whose steep edges are masked is out by {1e6 * off:.1f} µm/m")
-            assert off < 5e-6
+            assert abs(np.mean((maps.field(name) - true)[maps.valid])) < 5e-6
 
 
 class Banded:
