@@ -8,16 +8,21 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from fringe.errors import FringeError
+from fringe.hybrid._doubt import TRIALS
 from fringe.hybrid._material import Array
 from fringe.hybrid._model import Model
 from fringe.hybrid._outline import Outline, pairs
 from fringe.robust import robust_fit
 
+# Of the median residual: 1.48 for white noise, and more since the maps are smoothed inside.
+_SCATTER = 2.2
+
 
 def boundary_displacements(
     model: Model, outlines: Sequence[Outline], u: Array, v: Array, usable: NDArray[np.bool_]
-) -> Array:
-    """u and v, (2, imposed nodes), each fitted to a thin strip of pixels along the boundary.
+) -> tuple[Array, Array]:
+    """u and v, (2, imposed nodes), each fitted to a thin strip of pixels along the boundary; and
+    samples of the errors that the strip's scatter leaves in them, (trials, 2, imposed nodes).
 
     A single pixel's noise would become stress. Distance is also taken along the outline, so that
     no fit reaches across the mouth of a crack.
@@ -41,7 +46,8 @@ def boundary_displacements(
     np.maximum.at(span, held, np.abs(np.diff(model.nodes[held[:, ::2]])))
     nodes = model.nodes[model.imposed]
     places = imposed[KDTree(pairs(edge[imposed])).query(pairs(nodes))[1]]
-    values = np.empty((2, len(nodes)))
+    values, errors = np.empty((2, len(nodes))), np.empty((TRIALS, 2, len(nodes)))
+    chance = np.random.default_rng(0).standard_normal((2, TRIALS, len(strip)))
     for index, (node, place) in enumerate(zip(nodes, places, strict=True)):
         for reach in max(span[model.imposed[index]], 1.5 * depth) * np.array([1, 2, 4]):
             near = np.array(strip_tree.query_ball_point([node.real, node.imag], reach), int)
@@ -59,8 +65,11 @@ def boundary_displacements(
         offset /= np.exp(0.5j * np.angle(np.sum((offset - offset.mean()) ** 2)))
         along, across = offset.real, offset.imag
         design = np.column_stack([np.ones(len(near)), along, across, along**2, along * across])
+        weights = np.linalg.pinv(design)[0]
         for axis, measured in enumerate((u, v)):
-            values[axis, index] = robust_fit(
-                design, measured[rows[near], columns[near]].astype(float)
-            )[0]
-    return values
+            seen = measured[rows[near], columns[near]].astype(float)
+            factors = robust_fit(design, seen)
+            values[axis, index] = factors[0]
+            scatter = _SCATTER * np.median(np.abs(seen - design @ factors))
+            errors[:, axis, index] = scatter * chance[axis][:, near] @ weights
+    return values, errors

@@ -254,15 +254,16 @@ def _solve(
         )
     )
     law = law_at(np.repeat(number, model.points_each))
+    imposed, scatter = boundary_displacements(model, outlines, maps.u, maps.v, valid)
     displacement, needed = model.solve(
         law,
-        boundary_displacements(model, outlines, maps.u, maps.v, valid),
+        imposed,
         iterations=iterations,
         progress=lambda share: report(0.2 + 0.6 * share),
     )
     values = _node_values(model, model.nodal_strain(displacement), number, law_at)
     window = maps.window / maps.pixel_size
-    doubt = stress_doubt(model, law, usual_uncertainty(maps), window, maps.pixel_size)
+    doubt = stress_doubt(model, law, usual_uncertainty(maps), window, maps.pixel_size, scatter)
     computed = _painted(model, mesh, np.dstack([values, doubt]).astype(np.float32), valid)
     difference = {name: (maps.field(name) - computed[name]).astype(np.float32) for name in _STRAINS}
     mismatch = _mismatch(difference, computed)

@@ -67,6 +67,15 @@ def test_no_valid_pixel_has_the_wrong_sign_at_a_notch(peak, root, sign):
     assert any("aliases" in note for note in maps.warnings)
 
 
+@pytest.mark.parametrize("place", [0.0, 0.3, 0.5])
+def test_a_sharp_step_of_strain_is_no_crack(place):
+    pixel = X[0, 1] - X[0, 0]
+    step = 0.3 / (2400 * pixel)  # of a fringe a pixel
+    maps = analyse(None, View().frames(0.001 * Y + step * np.maximum(Y - (100 + place) * pixel, 0)))
+    assert maps.valid.all()
+    assert not any("slip" in note for note in maps.warnings)
+
+
 def test_an_aliased_band_is_masked():
     v = 0.004 * Y + 0.1 * 0.05 * np.tanh((Y - 0.3) / 0.05)
     assert np.nanmin(analyse(None, View().frames(v)).eyy) > 0
@@ -118,6 +127,8 @@ def test_islands_with_their_own_zeros_give_no_stress_across_solid_metal():
     assert np.nanquantile(np.abs(stress.syy - 420), 0.99) < 4
     assert np.nanmean(np.abs(stress.syy - 420) < 2 * stress.stress_uncertainty + 0.1) > 0.85
     assert np.nanmedian(stress.stress_uncertainty) < 2
+    # The largest stress lies on the boundary, where one node's noise shows.
+    assert np.nanmax(np.abs(stress.syy - 420) / stress.stress_uncertainty) < 5
 
 
 def test_results_that_noise_cannot_support_are_warned_of_or_left_out():
