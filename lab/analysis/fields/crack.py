@@ -37,6 +37,7 @@ K_UNIT = "MPa √m"
 Fitting = Callable[..., CrackFit]
 
 _LEAST_GROWTH = 10.0  # uncertainties of the tip
+_LEAST_SPAN = 0.1  # of the peak load; captures that lie closer are all of the peak
 _STEEPEST_PARIS = 30.0
 _RING = tuple(Option(n, "", unit="mm", title=f"The {n} radius") for n in ("inner", "outer"))
 _FIGURES = {
@@ -160,13 +161,19 @@ def _closure(
 
 
 def _load_range(captures: CaptureMaps, cycle: Cycle, peak: CaptureRecord) -> tuple[float, float]:
-    """The cycle's lowest and highest loads, as shares of that at its `peak` capture."""
+    """The cycle's lowest and highest loads, as shares of that at its `peak` capture.
+
+    They are NaN unless the session recorded them, or the captures lie well apart in load.
+    """
     forces = [record.loads.get("force", math.nan) for record in cycle]
-    if len(cycle) == 1 or np.ptp(forces) < 0.5 * abs(max(forces)):
-        recorded = captures.session.cycles(peak.cycle, peak.cycle)
-        forces += [*recorded.get("force_min", ()), *recorded.get("force_max", ())]
     at_peak = peak.loads.get("force", math.nan)
     if not at_peak > 0:
+        return math.nan, math.nan
+    recorded = captures.session.cycles(peak.cycle, peak.cycle)
+    extremes = [*recorded.get("force_min", ()), *recorded.get("force_max", ())]
+    if extremes and np.isfinite(extremes).all():
+        forces += extremes
+    elif at_peak - np.nanmin(forces) < _LEAST_SPAN * at_peak:
         return math.nan, math.nan
     return np.nanmin(forces) / at_peak, np.nanmax(forces) / at_peak
 
@@ -275,6 +282,9 @@ def _of_session(
     result.add("delta_k_mpa_sqrt_m", "Range of K", rows[-1]["delta_k"], K_UNIT)
     result.notes.append(
         "The range of K is K at the peak times the tensile share of the load's range."
+        if math.isfinite(rows[-1]["delta_k"])
+        else "The range of K is not known: the session shows no range of tensile load in this "
+        "cycle. Capture at its lowest load too."
     )
     unit = captures.load_unit()
     if "opening_load" in rows[-1]:

@@ -124,6 +124,15 @@ def test_a_crack_is_followed_through_a_session(tmp_path):
         assert fields.session_results(opened)[1]["k1_mpa_sqrt_m"] == pytest.approx(8, rel=0.01)
 
 
+@pytest.mark.parametrize("stresses", [[100], [99.8, 100]])
+def test_captures_at_the_peak_alone_give_no_range_of_k(tmp_path, stresses):
+    states = [(1, stress, near_tip(Z, (1.9, 1.51), 0, 6)) for stress in stresses]
+    result = fields.crack_results(record(tmp_path / "s.h5", states))
+    assert result["k1_mpa_sqrt_m"] == pytest.approx(6, rel=0.01)
+    assert np.isnan(result["delta_k_mpa_sqrt_m"])
+    assert any("not known" in note for note in result.notes)
+
+
 def test_a_hole_gives_sites_and_stress_but_no_crack(tmp_path):
     w, syy, outside = kirsch(Z, (2.01, 1.49), 0.6, 1)
     states = [(cycle, s, s * w) for cycle, peak in ((1, 100), (2, 60)) for s in (peak, -peak)]
