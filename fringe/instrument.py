@@ -97,7 +97,7 @@ class Instrument:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write it to a NumPy .npz file, whole or not at all, which `load_instrument` reads."""
-        map_files.save_arrays(path, self.arrays().items())
+        map_files.save_arrays(path, self.arrays().items(), calibration=True)
 
 
 def load_instrument(path: str | PathLike[str]) -> Instrument:

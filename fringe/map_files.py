@@ -1,5 +1,6 @@
 """Named arrays to and from files, whole or not at all."""
 
+import re
 import uuid
 import zipfile
 import zlib
@@ -22,12 +23,16 @@ UNITS = (
     "engineering); phase_u, phase_v: rad; steps_u, steps_v, principal_angle: deg; grating: lines/mm"
 )
 PICTURE_SOFTWARE = "biaxlab maps"
-_OWN_KEYS = (
-    {"units", "valid", "pixel_size", "warnings"},
-    {"sxx", "mismatch", "free_edges"},
-    {"units", "pixel_size", "offset", "warnings"},
+_OWN_KEYS = {
+    "strain maps": {"units", "valid", "pixel_size", "warnings"},
+    "stress maps": {"sxx", "mismatch", "free_edges"},
+    "a calibration": {"units", "pixel_size", "offset", "warnings"},
+}
+# A spreadsheet that saves the table again ends its lines otherwise, or has added columns.
+_TABLE_HEADER = re.compile(
+    rb"x \(mm\),y \(mm\),u \(mm\),v \(mm\),(\w+ \((mm/mm|deg)\),){11}"
+    rb"island,window \(mm\),source(,measure)?(,simulated)?\n"
 )
-_TABLE_HEADER = b"x (mm),y (mm),u (mm),v (mm),exx (mm/mm),eyy (mm/mm),gxy (mm/mm),e1 (mm/mm)"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -37,24 +42,32 @@ def is_own_picture(path: Path) -> bool:
         return b"Software\0" + PICTURE_SOFTWARE.encode() in file.read(256)
 
 
+def _archive_kind(path: Path) -> str | None:
+    """What an .npz file of biaxlab's holds; None for any other file."""
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        names = {name.removesuffix(".npy") for name in archive.namelist()}
+        return next((kind for kind, keys in _OWN_KEYS.items() if keys <= names), None)
+    return None
+
+
 def is_own_file(path: Path) -> bool:
     """Whether this is a file of maps, a table of them or a picture that biaxlab wrote."""
     if zipfile.is_zipfile(path):
-        with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-            names = {name.removesuffix(".npy") for name in archive.namelist()}
-            return any(keys <= names for keys in _OWN_KEYS)
-        return False
+        return _archive_kind(path) is not None
     with path.open("rb") as file:
         head = file.read(2048)
         if head.startswith(b"%PDF"):  # its maker is named near its end
             file.seek(max(path.stat().st_size - 200_000, 0))
             return b"/Creator (biaxlab" in file.read()
     marks = (b"Software\0biaxlab", b"<dc:title>biaxlab")
-    return head.startswith(_TABLE_HEADER) or any(mark in head for mark in marks)
+    return bool(_TABLE_HEADER.match(head)) or any(mark in head for mark in marks)
 
 
-def check_target(path: Path) -> None:
-    """Refuse a place where a result cannot, or must not, be written."""
+def check_target(path: Path, *, calibration: bool = False) -> None:
+    """Refuse a place where a result cannot, or must not, be written.
+
+    A `calibration` replaces only another, and nothing else replaces one: its views are a recording.
+    """
     if path.is_dir():
         raise FringeError(f"{path} is a folder; give the name of a file to write.")
     if not path.parent.is_dir():
@@ -69,13 +82,15 @@ def check_target(path: Path) -> None:
             raise FringeError(
                 f"{path} would be overwritten, and biaxlab did not write it; choose another name."
             )
+        if (kind := _archive_kind(path)) and (kind == "a calibration") != calibration:
+            raise FringeError(f"{path} holds {kind}, which would be lost; choose another name.")
 
 
 @contextmanager
-def whole_file(target: str | PathLike[str]) -> Iterator[BinaryIO]:
+def whole_file(target: str | PathLike[str], *, calibration: bool = False) -> Iterator[BinaryIO]:
     """A file that takes its name only once all of it is written."""
     path = Path(target)
-    check_target(path)
+    check_target(path, calibration=calibration)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with draft.open("xb") as file:
@@ -85,9 +100,11 @@ def whole_file(target: str | PathLike[str]) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
-def save_arrays(path: str | PathLike[str], *groups: Iterable[tuple[str, Any]]) -> None:
+def save_arrays(
+    path: str | PathLike[str], *groups: Iterable[tuple[str, Any]], calibration: bool = False
+) -> None:
     """Write (name, array) pairs as `numpy.savez` would, but without copying them."""
-    with whole_file(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with whole_file(path, calibration=calibration) as file, zipfile.ZipFile(file, "w") as archive:
         for name, values in chain(*groups):
             array = np.asarray(values, order="C")
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

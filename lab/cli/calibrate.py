@@ -50,7 +50,7 @@ def command(
         raise InputError("Give --rig to take the views now, or the folders of three or more.")
     if out.suffix.lower() != ".npz":
         raise InputError(f"--out is {out}; end its name in .npz.")
-    check_target(out)
+    check_target(out, calibration=True)
     Instrument(pixel_size=1.0).noise_floor(window)  # a bad window is refused before any work
     measured = None
     if rig:

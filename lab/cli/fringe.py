@@ -120,6 +120,7 @@ def command(
         # A printed line is a whole fringe, and tension makes the lines fewer.
         grating = 1 / (2 * grid_pitch)
         settings |= {"carrier_u": (-1, 0), "carrier_v": (0, -1)}
+    simulated |= bool(instrument and settings["instrument"].simulated)
     settings |= {name: fringe.read_frames(paths) for name, paths in files.items()}
     try:
         maps = fringe.strain_maps(
@@ -196,6 +197,8 @@ def _with_files(message: str, sources: dict[str, list[Path] | None], mask: Path 
     name, _, rest = message.partition(": ")
     if sources.get(name):
         return f"{named(name)}: {rest}"
+    if name in sources and rest:  # a path that came from the other's crossed grid
+        return f"Path {name[-1].upper()}: {rest}"
     if mask and message.startswith("The mask"):
         return f"--mask {mask}: {message}"
     if message.startswith("The frames"):

@@ -90,7 +90,7 @@ class HeadCalibration:
 
         views = {f"views_{name}": frames for name, frames in self.views.items()}
         moves = {"moves": np.reshape(self.moves, (-1, 2))}
-        save_arrays(path, (self.instrument.arrays() | views | moves).items())
+        save_arrays(path, (self.instrument.arrays() | views | moves).items(), calibration=True)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "HeadCalibration":

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from lab.session import Session
 
 JOURNAL, TABLE, LOCK = "reprocess.jsonl", "captures.csv", ".reprocess.lock"
+_JOURNAL_START = b'{"reference":'
 STRAINS = ("exx", "eyy", "gxy")
 _UNRECORDED = {"measure": "spatial", "registration": False}  # in the journals that lack them
 LARGEST_BATCH = 16
@@ -298,6 +299,10 @@ def _earlier_outcomes(job: _Job, heading: dict[str, Any]) -> dict[int, Outcome]:
     if not records:
         for taken in (*job.folder.glob("capture_*"), *job.folder.glob(TABLE)):
             raise InputError(f"{taken} would be overwritten. Choose another folder.")
+        if journal.is_file() and not _JOURNAL_START.startswith(
+            journal.read_bytes()[: len(_JOURNAL_START)]
+        ):
+            raise InputError(f"{journal} would be overwritten. Choose another folder.")
         journal.unlink(missing_ok=True)
         return {}
     earlier = _UNRECORDED | records[0]

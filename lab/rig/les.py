@@ -140,6 +140,20 @@ class LesSettings(_Table):
     def paths(self) -> dict[str, PathSettings]:
         return {name: path for name, path in (("u", self.u), ("v", self.v)) if path}
 
+    def beside(self, folder: Path) -> Self:
+        """A copy whose relative paths count from `folder`, that of the rig file.
+
+        A camera's file or folder that is found from the current folder is left as it is.
+        """
+        camera = {
+            key: folder / path.expanduser()
+            for key in ("producer", "folder")
+            if not (path := getattr(self.camera, key)).exists()
+        }
+        calibration = self.calibration and folder / self.calibration.expanduser()
+        update = {"camera": self.camera.model_copy(update=camera), "calibration": calibration}
+        return self.model_copy(update=update)
+
     @property
     def capture_bytes(self) -> int:
         """The size of a capture of five frames on each of two paths."""

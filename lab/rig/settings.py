@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -369,8 +370,13 @@ class RigFile(Table):
 
 
 def parse_rig(text: str, *, source: str = "rig") -> RigFile:
-    """The rig file with this TOML `text`. Errors call it `source`."""
+    """The rig file with this TOML `text`. Errors call it `source`.
+
+    The files that it names are looked for beside `source`.
+    """
     rig = parse_model(text, RigFile, source=source)
+    if rig.les:
+        rig = rig.model_copy(update={"les": rig.les.beside(Path(source).absolute().parent)})
     rig._text, rig._source = text, source
     return rig
 

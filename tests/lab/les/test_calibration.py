@@ -14,6 +14,8 @@ from lab.errors import InputError
 from lab.events import Started
 from lab.les import Calibrator, HeadCalibration, Station, capture_maps, reprocess, session_maps
 from lab.les.calibration import PLACES
+from lab.rig.connection import Rig
+from lab.rig.settings import load_rig
 from lab.session import Recorder, Session
 from simulators.les import MODERATE
 from tests.fringe.fields import rms
@@ -122,3 +124,51 @@ def test_the_command_calibrates_from_folders(biaxlab, loaded, tmp_path):
     shifts = np.array(json.loads(done.out)["shifts_mm"])
     assert shifts == pytest.approx(-4 * (np.array(PLACES) - PLACES[0]), abs=0.005)
     assert biaxlab("calibrate", "--out", out).status == 2
+    fringe.Maps.from_displacements(range(9), range(9), *np.zeros((2, 9, 9))).save(
+        out := tmp_path / "m.npz"
+    )
+    assert "holds strain maps" in biaxlab("calibrate", *folders, "--out", out).err
+
+
+def test_the_command_calibrates_a_rig_and_its_file_serves_fringe(biaxlab, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bench = Bench(frame=(200, 150), flaws=MODERATE)
+    monkeypatch.setattr(Rig, "head", lambda _: bench.head)
+    assert "leave out" in biaxlab("calibrate", "--rig", "sim", "--by-hand", "--out", "h.npz").err
+    summary = biaxlab("calibrate", "--rig", "sim", "--out", "h.npz", "--json").json
+    assert summary["simulated"]
+    assert summary["measured_pixel_size_mm"] == pytest.approx(4 / 200, rel=0.01)
+    assert HeadCalibration.load("h.npz").views["u"].shape == (5, 5, 150, 200)
+
+    bench.ready().specimen.strain(0.002)
+    np.save("rest", bench.reference.v.frames)
+    np.save("loaded", take(bench.station).v.frames)
+    files = ("--v", "loaded.npy", "--ref-v", "rest.npy", "--instrument", "h.npz", "--out", "m.npz")
+    summary = biaxlab(
+        "fringe", *files, "--pixel-size", 0.02, "--measure", "engineering", "--json"
+    ).json
+    assert summary["strains"]["eyy"]["mean"] == pytest.approx(0.002, abs=5e-6)
+    assert summary["simulated"]
+
+
+def test_a_rig_file_finds_its_files_beside_itself(tmp_path, monkeypatch):
+    (tmp_path / "rigs").mkdir()
+    (tmp_path / "rigs" / "rig.toml").write_text(
+        """
+        axial.resource = "TCPIP::127.0.0.1::1::SOCKET"
+        [les]
+        pixel_size = "3.125 um"
+        calibration = "head.npz"
+        camera = { kind = "folder", folder = "frames", size = [64, 48] }
+        piezo = { port = "COM3", baud = 115200 }
+        stages = { port = "COM4" }
+        v = { selector_position = "8 mm", drives = [4, 5], aligned = ["2 mm", "2 mm"] }
+        """
+    )
+    monkeypatch.chdir(tmp_path)
+    rig = load_rig("rigs/rig.toml")
+    assert rig.source == "rigs/rig.toml"
+    assert rig.les.calibration == tmp_path / "rigs" / "head.npz"
+    assert rig.les.camera.folder == tmp_path / "rigs" / "frames"
+    (tmp_path / "frames").mkdir()
+    assert load_rig("rigs/rig.toml").les.camera.folder.samefile("frames")

@@ -130,3 +130,23 @@ def test_a_session_without_captures(biaxlab, tmp_path):
         recorder(Started(time=0.0, name="bare", date="", channels={}))
     outcome = biaxlab("reprocess", tmp_path / "s.h5", "--out", tmp_path / "maps")
     assert (outcome.status, "no LES captures" in outcome.err) == (2, True)
+
+
+def test_the_command_takes_a_measure_a_choice_of_maps_and_a_calibration(biaxlab, session, tmp_path):
+    fringe.Instrument(pixel_size=4 / 160).save(tmp_path / "head.npz")
+    command = ("reprocess", session, "--out", tmp_path / "maps", "--window", 0.3, "--no-register")
+    options = ("--measure", "true", "--quantities", "eyy", "--instrument", tmp_path / "head.npz")
+    summary = biaxlab(*command, *options, "--json").json
+    with np.load(summary["files"]["2"]) as maps:
+        assert np.nanmean(maps["eyy"]) == pytest.approx(np.log(1.005), abs=3e-6)
+        assert "u" not in maps
+    assert "(4 already there) as true" in biaxlab(*command, *options).out
+    assert "another measure" in biaxlab(*command).err
+    assert "another calibration" in biaxlab(*command, *options[:4]).err
+
+
+def test_a_file_that_only_has_the_journals_name_is_kept(session, tmp_path):
+    (tmp_path / "reprocess.jsonl").write_text("my notes")
+    with pytest.raises(InputError, match="overwritten"):
+        reprocess(session, tmp_path, window=0.3)
+    assert (tmp_path / "reprocess.jsonl").read_text() == "my notes"
