@@ -65,6 +65,13 @@ class PeakEstimator:
                 # Where the servo's own doing is not known, no more is the answer to it.
                 if pair and (channel == drive.channel or drive.channel in peaks or not moves):
                     peaks[channel] = pair
+        for drive in self._drives:
+            # A change in the specimen shows plainly in its load, and only faintly in its travel.
+            names = CHANNELS[drive.actuator.axis]
+            for peaks in cycles:
+                if names["load"] not in peaks:
+                    for channel in {names["position"], names["strain"]} - {drive.channel}:
+                        peaks.pop(channel, None)
         return list(cycles)
 
     def _moving(
@@ -103,7 +110,7 @@ class PeakEstimator:
         return [
             pair
             or (turning and turning.peaks(*span))
-            or _own_extremes(trace, *span, self._fewest)
+            or _own_extremes(trace, *span, self._fewest, jumps=drive.wave.shape == "square")
             or (folded if span[0] > steady_from else None)
             if pair or not _may_spike(drive, *span)
             else None
@@ -291,29 +298,25 @@ class _TurningPoints:
             others = np.concatenate([values[max(first - 1, 0) : first], values[end : end + 1]])
             sure = drive.frequency <= _SURE_TIMING or (np.abs(others - best) < allowed).any()
             return sign * best if sure else None
-        # From the nearest on either side; or from the two before, if the readings since are lively.
-        pair = slice(first - 1, first + 1) if first < len(times) else slice(first - 2, first)
-        if pair.start < 0 or times[pair.start] < drive.stepped or drive.stepped > start:
+        # From the nearest on either side. Earlier ones alone would miss a specimen's collapse.
+        pair = slice(first - 1, first + 1)
+        if not 0 < first < len(times) or drive.stepped > min(times[first - 1], start):
             return None
         near = np.abs(times[pair] - (start + stop) / 2) < _REACH
-        if first == len(times):
-            later = self._values[self._times > stop]
-            lively = len(later) > 1 and np.ptp(later) > 10 * allowed
-            return (
-                sign * float(values[-1])
-                if (lively and near.all() and np.ptp(values[pair]) < allowed / 3)
-                else None
-            )
         if near.all() and np.ptp(values[pair]) < allowed:
             return sign * float(np.interp((start + stop) / 2, times[pair], values[pair]))
         return None
 
 
-def _own_extremes(trace: Trace, start: float, stop: float, fewest: int) -> Pair | None:
-    """From a slow cycle's own readings, if it has at least `fewest`."""
+def _own_extremes(
+    trace: Trace, start: float, stop: float, fewest: int, *, jumps: bool = False
+) -> Pair | None:
+    """From a slow cycle's own readings, if it has at least `fewest`. A square `jumps`."""
     times, values = trace.between(start, stop)
     if len(times) < fewest:
         return None
+    if jumps:  # a reading beyond the edge is the next cycle's, and nothing lies between the two
+        return _bounded_extremes(*trace.between(start, stop - 0.02), trace.noise)
     times, values = trace.between(trace.time_of_last(1, start), stop + 0.3)
     end = times.searchsorted(stop) + 1
     times, values = times[:end], values[:end]
