@@ -10,7 +10,7 @@ from lab.program.lead_in import SLOWED_TO, StepRuns, is_slowed, lead_ins
 from lab.program.outline import Leaf, Loop
 from lab.program.program import Program
 from lab.program.steps import CaptureRule, CycleSchedule, Cycling, History, Hold
-from lab.program.timing import Overheads, programmed_time, standings
+from lab.program.timing import Overheads, programmed_time, standing_after, standings
 
 _FRAME = 0.085  # s to step the piezo and take a frame
 _CALIBRATION_VIEWS = 5  # captures that are stored with the reference
@@ -162,7 +162,11 @@ def budget(program: Program, outline: Loop, frame: Frame, limit: int | None) -> 
         Overheads(frame, outline),
         step_runs(outline, limit),
     )
-    seconds, extra, kept = 0.0, overheads.of_test(), 0.0
+    last = None
+    if total == limit and tally.runs:
+        leaf, _ = next(reversed(tally.runs))
+        last = standing_after(leaf.step, first[leaf])
+    seconds, extra, kept = 0.0, overheads.of_test(last), 0.0
     captures = int(program.uses_les)  # the unloaded reference
     for (leaf, cycles), entry in zip(tally.runs, entries, strict=True):
         step, runs = entry.step, entry.runs

@@ -137,9 +137,9 @@ class Overheads:
                 released = True
         return count
 
-    def of_test(self) -> float:
-        """To start, and to unload at the end."""
-        last = _after(self.outline, {})
+    def of_test(self, last: Standing | None = None) -> float:
+        """To start, and to unload at the end: from `last`, if a run-out cuts the program short."""
+        last = _after(self.outline, {}) if last is None else last
         seconds = _TEST + self.move(last, dict.fromkeys(last, _UNLOADED))
         if self.frame.has_link and any(at.mode != "load" for at in last.values()):
             seconds += _BACKING_OFF

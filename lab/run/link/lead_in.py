@@ -10,6 +10,7 @@ from drivers.instron.axis import START_WAIT
 from lab.run.context import RunContext
 from lab.run.halt import Urgency, stopped
 from lab.run.link.drive import AxisGenerator
+from lab.run.link.folding import start_overshoot
 from lab.run.link.generators import Generators
 
 LEAST_GAIN, MOST_GAIN = 0.35, 1.5
@@ -19,6 +20,7 @@ _LONGEST_MEASURE = 20.0  # s
 _PHASE_CLOSE = 0.4 / 360  # needs no shift
 _PHASE_NEAR = 3 / 360  # a shift this small is accurate enough to need no second look
 _MOST_SHIFTS = 6
+_RATHER_LATE = 0.002  # s: an early rise overshoots the first peak, and a late one falls short
 _PATIENCE = 4.0  # s
 
 
@@ -155,7 +157,8 @@ class LeadIn:
             crossing = math.floor(2 * begins + 0.3) / 2 + drive.following.lag
             if drive.ratio < 1:  # a crossing may be many counted cycles away
                 crossing = begins - drive.lag
-            moments.append(drive.time_of(crossing))
+            jolts = start_overshoot(drive.gain) > 0.02
+            moments.append(drive.time_of(crossing) + (_RATHER_LATE if jolts else 0.0))
         first = self._generators.first
         # One command must be read back before the next goes.
         if moments[1:] and (early := moments[0] + 4.5 * first.round_trip - moments[1]) > 0:

@@ -53,6 +53,7 @@ class PeakEstimator:
     def estimate(self, edges: list[float], until: float) -> list[Peaks]:
         """The known peaks of each cycle between `edges`, from the readings up to `until`, in s."""
         cycles: list[dict[str, Pair]] = [{} for _ in edges[1:]]
+        unfitted_before = set(self.unfitted)
         controlled = [drive.channel for drive in self._drives]
         for channel in (*controlled, *(c for c in self._guard.traces if c not in controlled)):
             trace = self._guard.traces[channel]
@@ -68,8 +69,9 @@ class PeakEstimator:
         for drive in self._drives:
             # A change in the specimen shows plainly in its load, and only faintly in its travel.
             names = CHANNELS[drive.actuator.axis]
+            readable = self.peaks_at_turns or names["load"] not in unfitted_before
             for peaks in cycles:
-                if names["load"] not in peaks:
+                if readable and names["load"] not in peaks:
                     for channel in {names["position"], names["strain"]} - {drive.channel}:
                         peaks.pop(channel, None)
         return list(cycles)
