@@ -37,9 +37,14 @@ def note_stop(context: RunContext, ramp: Ramp) -> None:
             continue
         value = _mean(context, axis, target.mode, 3)
         mode, start = progress.levels.get(axis, (None, 0.0))
-        # Whatever took it off its way is not to be repeated.
-        if mode != target.mode or min(start, target.value) <= value <= max(start, target.value):
-            progress.reached[axis] = [value, _mean(context, axis, "load", 2)]
+        if mode == target.mode:
+            low, high = sorted((start, target.value))
+            noise = context.guard.traces[CHANNELS[axis][target.mode]].noise
+            margin = 0.01 * (high - low) + 3 * noise  # at either end, it may read a little beyond
+            if not low - margin <= value <= high + margin:
+                continue  # whatever took it off its way is not to be repeated
+            value = min(max(value, low), high)
+        progress.reached[axis] = [value, _mean(context, axis, "load", 2)]
 
 
 def go_back(context: RunContext, ramp: Ramp | None) -> None:
@@ -51,7 +56,7 @@ def go_back(context: RunContext, ramp: Ramp | None) -> None:
         if axis in progress.reached:
             value, loads[axis] = progress.reached[axis]
             levels[axis] = Level(target.mode, value)
-        elif axis in levels and not (levels[axis].mode == target.mode == "load"):
+        elif axis in levels and not _is_on_the_way(levels[axis], target):
             del levels[axis]  # how far it got is not known, so it goes on from where it is
     loads = {a: load for a, load in loads.items() if a in levels and levels[a].mode != "load"}
     guard.announce("returning")
@@ -61,6 +66,12 @@ def go_back(context: RunContext, ramp: Ramp | None) -> None:
     loader.ramp(levels | {axis: Level("load", _BY_LOAD * load) for axis, load in loads.items()})
     for axis, load in loads.items():
         _close_in(context, axis, levels[axis], load)
+
+
+def _is_on_the_way(start: Level, target: Level) -> bool:
+    """Whether loading from nothing to `target` passes `start`. Any other way back adds a cycle."""
+    low, high = sorted((0.0, target.value))
+    return start.mode == target.mode == "load" and low <= start.value <= high
 
 
 def _close_in(context: RunContext, axis: Axis, level: Level, load: float) -> None:

@@ -283,7 +283,10 @@ class _TurningPoints:
         first = max(int(times.searchsorted(start)) - 1, 0)
         if start - self._drive.stepped > period / 2:
             first = int(times.searchsorted(start))
-        witnesses = values[first : times.searchsorted(stop)]
+        end = int(times.searchsorted(stop))
+        if end < len(times) and abs(values[end]) < 5 * self._noise:
+            end += 1  # the specimen may have broken since the cycle's last reading
+        witnesses = values[first:end]
         allowed = min(allowed, 0.0075 * (high - low) + 3 * self._noise)
         inside = (witnesses > low - allowed) & (witnesses < high + allowed)
         return (low, high) if inside.all() else None

@@ -15,7 +15,24 @@ from tests.lab.properties.trial import Disturbance, run_trial
 
 CASES = [
     ("link", seed)
-    for seed in (*range(24), 61, 290, 320, 1073, 1104, 1135, 1163, 1231, 1250, 1298, 1387, 1462)
+    for seed in (
+        *range(24),
+        61,
+        290,
+        320,
+        1073,
+        1104,
+        1135,
+        1163,
+        1231,
+        1250,
+        1298,
+        1387,
+        1445,
+        1462,
+        1644,
+        1653,
+    )
 ]
 CASES += [("inputs", 0), ("inputs", 3), ("outputs", 4), ("outputs", 5), ("alone", 3), ("alone", 6)]
 
