@@ -28,6 +28,7 @@ _MISFIT = 0.005  # of the amplitude, that a reading may stray from the fit for n
 _AGREE = 0.015  # of the amplitude, for two readings of one peak
 _NOISE = 0.008  # of the amplitude, up to which single readings will do
 _REACH = 1.3  # s over which a peak may be taken from the cycles on either side
+_UNSETTLED = 0.6  # s after one channel of travel has left its fit, in which the other's is doubted
 _SURE_TIMING = 3.0  # Hz, up to which one reading at a turning point needs no second
 
 
@@ -41,6 +42,7 @@ class PeakEstimator:
             channel: drive for drive in drives for channel in CHANNELS[drive.actuator.axis].values()
         }
         self.unfitted = {c for c, drive in self._owners.items() if c != drive.channel}
+        self._fits_doubted_until = {drive.actuator.axis: -math.inf for drive in drives}
         self.one_period = all(drive.ratio == 1 for drive in drives)
         # Waves of several periods make many humps, any of which may be the highest.
         self._fewest = 20 if self.one_period else round(50 * max(d.ratio for d in drives))
@@ -67,14 +69,31 @@ class PeakEstimator:
                 if pair and (channel == drive.channel or drive.channel in peaks or not moves):
                     peaks[channel] = pair
         for drive in self._drives:
-            # A change in the specimen shows plainly in its load, and only faintly in its travel.
-            names = CHANNELS[drive.actuator.axis]
-            readable = self.peaks_at_turns or names["load"] not in unfitted_before
-            for peaks in cycles:
-                if readable and names["load"] not in peaks:
-                    for channel in {names["position"], names["strain"]} - {drive.channel}:
-                        peaks.pop(channel, None)
+            self._drop_doubtful_travel(drive, cycles, unfitted_before, until)
         return list(cycles)
+
+    def _drop_doubtful_travel(
+        self,
+        drive: AxisGenerator,
+        cycles: list[dict[str, Pair]],
+        unfitted_before: set[str],
+        until: float,
+    ) -> None:
+        """A change in the specimen may show in one channel, and fall between another's readings."""
+        axis = drive.actuator.axis
+        names = CHANNELS[axis]
+        travels = {names["position"], names["strain"]} - {drive.channel}
+        for channel in (travels & self.unfitted) - unfitted_before:
+            trace = self._guard.traces[channel]
+            recent = trace.since(until - _REACH, until)
+            if len(recent) and np.ptp(recent) > 100 * trace.noise:  # not for noise, then
+                self._fits_doubted_until[axis] = until + _UNSETTLED
+        doubted = travels - self.unfitted if until < self._fits_doubted_until[axis] else set()
+        load_is_readable = self.peaks_at_turns or names["load"] not in unfitted_before
+        for peaks in cycles:
+            load_is_lost = load_is_readable and names["load"] not in peaks
+            for channel in travels if load_is_lost else doubted:
+                peaks.pop(channel, None)
 
     def _moving(
         self, trace: Trace, drive: AxisGenerator, edges: list[float], until: float
