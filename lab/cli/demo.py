@@ -1,7 +1,10 @@
 """`biaxlab demo`: a whole simulated test and its report."""
 
+import gc
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -16,6 +19,21 @@ from lab.errors import InputError
 def _unused_folder() -> Path:
     names = (Path(f"biaxlab-demo-{n}" if n > 1 else "biaxlab-demo") for n in count(1))
     return next(name for name in names if not name.exists())
+
+
+def _in_background(module: str) -> subprocess.Popen[bytes]:
+    return subprocess.Popen([sys.executable, "-P", "-m", module])
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """The compiler and the figures make many objects, which are slow to search for garbage."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def command(
@@ -38,14 +56,16 @@ def command(
         raise InputError(
             f"{folder}: --out: this folder cannot be created ({error.strerror}). Name another."
         ) from error
-    # A fresh install has the maps' loops to compile, which another core does during the test.
-    with subprocess.Popen([sys.executable, "-P", "-m", "fringe.precompile"]):
-        from lab.program import example_programs
-        from lab.report import write_report
-        from lab.run import Run
+    # A fresh install has loops to compile. Other cores do the card's and the maps' meanwhile.
+    with _collecting_seldom(), _in_background("fringe.precompile"):
+        with _in_background("lab.run.card.precompile"):
+            from lab.program import example_programs
+            from lab.report import write_report
+            from lab.run import Run
 
-        drive(Run(example_programs()["demo"], "sim-daq", session), yes=True)
+            run = Run(example_programs()["demo"], "sim-daq", session)
+        drive(run, yes=True)
         typer.echo("Making the strain maps and the report", err=True)
-    with progress_bar("Report") as progress:
+    with _collecting_seldom(), progress_bar("Report") as progress:
         write_report(session, report, progress=progress)
     typer.echo(f"Session: {session}\nReport:  {report}")

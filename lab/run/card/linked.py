@@ -51,7 +51,8 @@ class LinkedLoader(MeasuringLoader):
                 axis: Demand(mode, 0.0, 0.0, 1e-2 * self.scales[axis][mode], 1.0)
                 for axis, mode in step.modes.items()
             }
-            self._take_up(still | demands(step))
+            while not self._take_up(still | demands(step)):
+                self._drive.context.rest()
 
     def ramp(
         self,
@@ -86,9 +87,9 @@ class LinkedLoader(MeasuringLoader):
         return left
 
     def cycle(self, context: RunContext, step: Cycling, cycles: int | None, judge: Judge) -> None:
-        self._take_up({axis: one for axis, one in demands(step).items() if one.frequency})
-        with self._blaming_stalls():
-            self._drive.cycle(step, cycles, judge)
+        if self._take_up({axis: one for axis, one in demands(step).items() if one.frequency}):
+            with self._blaming_stalls():
+                self._drive.cycle(step, cycles, judge)
 
     def follow(self, context: RunContext, step: History, judge: Judge) -> None:
         self.ramp({axis: Level("load", 0.0) for axis in self.actuators if axis not in step.modes})
@@ -156,8 +157,11 @@ class LinkedLoader(MeasuringLoader):
             return False
         return abs(level.value - self._player.centre(output)) <= self._reaches[axis]
 
-    def _take_up(self, needs: Mapping[Axis, Demand]) -> None:
-        """Have these axes follow the card far enough, and probe them and those to come."""
+    def _take_up(self, needs: Mapping[Axis, Demand]) -> bool:
+        """Have these axes follow the card far enough, and probe them and those to come.
+
+        Returns False if a pause must come first: no probe is begun once one has been asked for.
+        """
         drive = self._drive
         later = drive.unchecked(drive.outlook.first_demands(waves_only=True))
         firsts = drive.unchecked({**later, **needs}) if drive.unchecked(needs) else {}
@@ -172,10 +176,16 @@ class LinkedLoader(MeasuringLoader):
                 modes[axis] = need.mode
         if modes:
             self._engage(modes, needs, probing=list(firsts))
+        if firsts and drive.context.controls.pause:
+            resting = dict(self.levels)
+            self._release(list(modes))
+            self.levels.update(resting)
+            return False
         with self._blaming_stalls():
             drive.probe(firsts)
         for axis in firsts:  # at 0 V, a new span moves nothing
             self._set_span(self._player.outputs[axis], self._span(axis))
+        return True
 
     def _engage(
         self, modes: Mapping[Axis, Mode], needs: Mapping[Axis, Demand], probing: list[Axis]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from lab.events import Paused, Unpaused
 from tests.lab.run.card_support import CardRun, block, program
 
 PULL = '[[blocks]]\nramp = { axial = "0.02 mm" }\nduration = "0.5 s"\n[[blocks]]\nhold = "4 s"\n'
@@ -49,3 +50,20 @@ def test_a_sudden_stop_of_the_controllers_wave_does_not_hold_its_command(tmp_pat
     test.after(10, "card_overflow" if delay == 0.025 else "limits_off", delay).execute()
     assert test.ending.status == "stopped"
     assert np.abs(test.true("force", test.acted_at)).max() < 1.03 * 5000
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        block(LOAD, 3),
+        '[[blocks]]\nfrequency = "5 Hz"\nhistory.axial = { scale = "5 kN", values = [1, -1, 1] }',
+    ],
+)
+def test_a_pause_just_before_the_probe_comes_first(tmp_path, blocks):
+    test = CardRun(tmp_path, program(blocks))
+    test.machine.frame.at(3.5, test.run.pause)
+    test.machine.frame.at(9.0, test.run.unpause)
+    assert test.execute().ending.status == "finished"
+    assert test.of(Paused)
+    assert np.abs(test.true("force", stop=test.of(Unpaused)[0].time)).max() < 50
+    assert test.true("force").max() == pytest.approx(5000, rel=0.02)
