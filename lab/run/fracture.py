@@ -280,8 +280,9 @@ class FractureDetector:
         slack_times, slack = load.between(stop + 1e-6)
         if len(loads) < 6 or not len(slack):
             return False
-        shed = abs(loads[-1]) - np.abs(slack).max()
-        if shed < 5 * side.noise or np.abs(np.diff(loads)).max() > 0.35 * shed:
+        left = np.abs(slack).max()
+        shed = abs(loads[-1]) - left
+        if shed < max(5 * side.noise, 9 * left) or np.abs(np.diff(loads)).max() > 0.35 * shed:
             return False
         before, after = travel.since(start, times[-1]), travel.since(slack_times[0])
         if not (len(before) and len(after)):

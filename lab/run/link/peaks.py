@@ -377,6 +377,9 @@ def _has_changed(phases: Array, values: Array, noise: float) -> bool:
     old = len(values) - max(len(values) // 10, 12)
     centred = values - (values.max() + values.min()) / 2
     expected = np.interp(phases[old:], phases[:old], centred[:old], period=1.0)
+    astray = np.abs(centred[old:] - expected) > 0.3 * centred.max() + 5 * noise
+    if astray[-6:].sum() >= 2:  # as after a break; one alone may lie on a square's edge
+        return True
     outer = np.abs(expected) > 0.5 * centred.max()  # between the humps, interpolation is poor
     if not outer.any():
         return False
