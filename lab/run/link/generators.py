@@ -127,11 +127,22 @@ class Generators:
         guard = self._guard
         guard.check_hydraulics()
         quarters = drive.driver.quarters()
-        if quarters not in self.armed.axes[drive.actuator.axis].presets:
+        by_counter = quarters in self.armed.axes[drive.actuator.axis].presets
+        if by_counter and quarters != drive.quarters_for(self.armed_to):
+            # A stop by hand in the quarter after an earlier preset leaves the same count.
+            by_counter = self._rests_at_mean(drive)
+            self._context.loader.levels.clear()  # a new start is centred on where the axes are
+        if not by_counter:
             reason = "A generator stopped before its count. Was it stopped at the front panel?"
             guard.halt(stopped("fault", reason, Urgency.UNLOAD))
         # One that kept to an earlier preset is no fault: the block goes on afresh.
         return drive is not self.first and quarters == drive.quarters_for(self.armed_to)
+
+    def _rests_at_mean(self, drive: AxisGenerator) -> bool:
+        guard = self._guard
+        guard.wait(0.05)  # for the servo to arrive
+        off = abs(guard.loader.sampler.read(drive.channel) - drive.wave.mean)
+        return off < 0.03 * drive.command_at() + 5 * guard.traces[drive.channel].noise
 
     def phase_error(self) -> float | None:
         """By how many of its cycles the second axis's response is ahead of where it should be."""

@@ -239,7 +239,8 @@ def _is_changing(residuals: Array, term: Array, size: float) -> bool:
     """Whether the newest readings call for more or less of one weighted term of a fit."""
     # A specimen near its end changes faster than single readings show.
     for count, least, sigmas in ((max(len(term) // 5, 5), _FIT_ERROR, 2.5), (4, _AGREE, 3.0)):
-        change, sureness = abs(residuals[-count:] @ term[-count:]), term[-count:] @ term[-count:]
+        newest = term[-count:]
+        change, sureness = abs(float(residuals[-count:] @ newest)), float(newest @ newest)
         if change > max(least * size * sureness, sigmas * math.sqrt(sureness)):
             return True
     return False

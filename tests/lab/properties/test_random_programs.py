@@ -33,6 +33,7 @@ CASES = [
         1644,
         1653,
         2065,
+        2123,
     )
 ]
 CASES += [("inputs", 0), ("inputs", 3), ("outputs", 4), ("outputs", 5), ("alone", 3), ("alone", 6)]
