@@ -80,13 +80,13 @@ class Playing:
             self._meter.keep_up(player.time_of(player.reached))
             self._guard.needed_from = self._meter.needs_from
 
-    def _record(self, end: float, *, whole: bool, cut: bool = False) -> Peaks:
+    def _record(self, end: float, *, whole: bool) -> Peaks:
         assert self._meter
         peaks, phase = self._meter.finish(end)
-        if cut:
-            peaks = self._meter.reached(peaks, end)
         if whole:
             self._look_at(self._began, end, peaks)
+        else:
+            peaks = self._meter.reached(peaks, end)
         self._context.count_cycles([self._began, end], peaks, phase_deg=self._phase(phase))
         return peaks
 
@@ -131,7 +131,7 @@ class WavePlaying(Playing):
         begin, end = self._span(self._progress.block_cycles)
         share = (player.reached - begin) / (end - begin)
         if share >= _PEAK_PASSED and not any(halt.status == "failed" for halt in guard.halts):
-            self._record(player.time_of(player.reached), whole=False, cut=True)
+            self._record(player.time_of(player.reached), whole=False)
             message = (
                 f"Cycle {self._progress.cycles:,} was cut short at {100 * share:.0f} % of its "
                 "period. It had passed its first peak, so it is counted."

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.daq.card import FULL_SCALE_VOLTS
+from drivers.daq.card import FULL_SCALE_VOLTS, CardError
 from lab.channels import CHANNELS, Axis
 from lab.rig.card import RigCard
 from lab.run.card.player import VOLT_STEP, Output, Player
@@ -109,7 +110,13 @@ class Probe:
         on_start(_SLOW_CYCLES + fast)
         guard.needed_from = guard.now()
         first, length = player.start(volts), len(shares) + tail // 4
-        guard.wait(math.inf, lambda: self._card.count > first + length)
+        try:
+            guard.wait(math.inf, lambda: self._card.count > first + length)
+        except BaseException:  # these cycles are no course, so a halt has not cut them
+            guard.needed_from = math.inf
+            with suppress(CardError):
+                self.step_back()
+            raise
         self.step_back()
         guard.needed_from = math.inf
         beyond = self._card.count - first

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lab.events import Paused, Unpaused
+from lab.events import LeadIn, Paused, Unpaused
 from tests.lab.run.card_support import CardRun, block, program
 
 PULL = '[[blocks]]\nramp = { axial = "0.02 mm" }\nduration = "0.5 s"\n[[blocks]]\nhold = "4 s"\n'
@@ -67,3 +67,18 @@ def test_a_pause_just_before_the_probe_comes_first(tmp_path, blocks):
     assert test.of(Paused)
     assert np.abs(test.true("force", stop=test.of(Unpaused)[0].time)).max() < 50
     assert test.true("force").max() == pytest.approx(5000, rel=0.02)
+
+
+@pytest.mark.parametrize("set_up", ["outputs", "alone"])
+def test_stop_cuts_the_probes_cycles_within_100_ms(tmp_path, set_up):
+    test, asked = CardRun(tmp_path, program(block(LOAD)), set_up), []
+
+    def stop_in_the_cycles(event):
+        if isinstance(event, LeadIn) and event.cycles > 1:
+            asked.append(event.time + 0.3)
+            test.machine.frame.at(0.3, test.run.stop)
+
+    test.run.subscribe(stop_in_the_cycles)
+    assert (test.execute().ending.cause, test.ending.safe_state) == ("operator", "unloaded")
+    assert np.ptp(test.true("force", asked[0] - 0.3, asked[0])) > 800
+    assert np.abs(test.true("force", asked[0] + 0.1)).max() < 50
