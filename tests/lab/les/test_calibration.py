@@ -151,6 +151,23 @@ def test_the_command_calibrates_a_rig_and_its_file_serves_fringe(biaxlab, tmp_pa
     assert summary["simulated"]
 
 
+def test_the_command_leads_an_operator_who_has_no_stage(biaxlab, tmp_path, monkeypatch):
+    bench, asked = Bench(frame=(200, 150), flaws=MODERATE), []
+    bench.head.positioner = None
+    places = iter((PLACES[-1], *PLACES[:-1]))
+
+    def move(text, *_, **__):
+        asked.append(text)
+        bench.les.by_hand = tuple(4 * share for share in next(places))
+
+    monkeypatch.setattr(Rig, "head", lambda _: bench.head)
+    monkeypatch.setattr("typer.prompt", move)
+    summary = biaxlab("calibrate", "--rig", "sim", "--out", tmp_path / "h.npz", "--json").json
+    assert "move the head about 0.27 mm right" in asked[1]
+    assert summary["shifts_mm"][1] == pytest.approx(-4 * np.array(PLACES[0]), abs=0.01)
+    assert summary["measured_pixel_size_mm"] is None
+
+
 def test_a_rig_file_finds_its_files_beside_itself(tmp_path, monkeypatch):
     (tmp_path / "rigs").mkdir()
     (tmp_path / "rigs" / "rig.toml").write_text(
