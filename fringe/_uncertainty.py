@@ -140,7 +140,8 @@ class Uncertainty:
             white = quantile(variance[strains.full] if strains.full.any() else variance, 0.5)
             variance += _mottle(strains.means[name], strains.full, side, window, white)
             ripples = [_ripple_variances(*each, side, window) for each in path.ripples]
-            self._kept[name] = variance, list(np.sum(ripples or [[_F(0)] * 2], axis=0))
+            summed = np.sum(ripples, axis=0) if ripples else np.zeros(2, _F)
+            self._kept[name] = variance, list(summed)
         return self._kept[name]
 
     def of(self, strain: str) -> Array:
