@@ -1,7 +1,7 @@
 """The cycles of a test in which both axes move, measured from all four signals at once."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from lab.session.stress import load_per_stress
 Trace = Callable[[int], list[Array] | None]
 
 _MOST_CYCLES = 60
+_ELASTIC = 0.02  # of the strain; less plastic strain than this is lost in the noise and the moduli
 _MEASURES = {
     "plastic_strain": ("Plastic strain amplitude", STRAIN),
     "plastic_shear_strain": ("Plastic shear strain amplitude", STRAIN),
@@ -81,6 +82,10 @@ def session_tracer(
     return Tracer(cycles, readings).trace
 
 
+def _is_elastic(loop: fatigue.TwoAxisLoop) -> bool:
+    return loop.equivalent_plastic_strain < _ELASTIC * loop.equivalent_strain
+
+
 def measure_both_axes(axes: list[AxisRecord], trace: Trace, span: int) -> TwoAxisRecord | None:
     """Measure some of the shared cycles, and correct each axis's plastic strain from them."""
     shared = _shared(axes)
@@ -97,6 +102,7 @@ def measure_both_axes(axes: list[AxisRecord], trace: Trace, span: int) -> TwoAxi
         fatigue.measure_two_axis_loop(*signals, modulus=modulus, poisson=poisson)
         for signals in traced.values()
     ]
+    loops = [replace(loop, turning=np.nan) if _is_elastic(loop) else loop for loop in loops]
     for record, name in zip(axes, ("plastic_strain", "plastic_shear_strain"), strict=True):
         values = np.full(len(record.number), np.nan)
         values[np.isin(record.number, number)] = [2 * getattr(loop, name) for loop in loops]
@@ -111,6 +117,14 @@ def add_both_axes(result: Result, record: TwoAxisRecord, material: Mapping[str, 
     for name, (label, unit) in list(_MEASURES.items())[2:]:
         key = name if name in ("plastic_work", "turning") else f"{name}_amplitude"
         result.add(key, f"{label} at half life", getattr(loop, name), unit)
+    result.notes.append(
+        f"Figures of both axes at half life are from cycle {record.number[record.half]}, the "
+        "nearest in which both move."
+    )
+    if _is_elastic(loop):
+        result.notes.append(
+            "That cycle is elastic as far as can be told: its plastic strain and work are noise."
+        )
     if materials.has(material, materials.CYCLIC_KEYS):
         curve = materials.cyclic_curve_of(material)
         label = "Stress above the in-phase cyclic curve"
