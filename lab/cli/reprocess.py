@@ -7,6 +7,7 @@ import typer
 
 from lab.cli._terminal import JsonFlag, print_json, progress_bar, warn
 from lab.cli.fringe import INSTRUMENT, MEASURE, QUANTITIES, REGISTER, parse_names, parse_steps
+from lab.formatting import count_text
 
 _SHOWN = 10
 
@@ -91,9 +92,10 @@ def command(
             }
         )
         return
+    mapped = count_text(len(done.files), "capture")
     kept = f" ({done.kept} already there)" if done.kept else ""
     typer.echo(
-        f"{'SIMULATED DATA: ' if done.simulated else ''}{len(done.files)} captures mapped{kept} "
+        f"{'SIMULATED DATA: ' if done.simulated else ''}{mapped} mapped{kept} "
         f"as {fringe.MEASURES[done.measure]} "
         f"with a window of {done.window:g} mm; {len(done.warnings)} with warnings, "
         f"{len(done.failed)} failed.\nMeans and flags are in {done.table}"
