@@ -9,6 +9,7 @@ from lab.run.link.drive import AxisGenerator
 
 _EVERY_TURN = 2.5  # Hz, below which every channel is read round every turning point
 _ROUND_PEAK = 0.06  # cycles either side
+_BRIEF_PEAK = 1.0  # Hz, from which a peak is over so soon that it may have the whole link
 _MOST_TURNS = 14.0  # a second that are read, to leave the link free for the rest
 
 
@@ -104,7 +105,10 @@ class PeakChasing:
             name for at, name in self._targets if abs((phase - at + 0.5) % 1 - 0.5) < _ROUND_PEAK
         ]
         self._turn += 1
-        return near[self._turn % len(near)] if near else None
+        if counter.frequency >= _BRIEF_PEAK:
+            return near[self._turn % len(near)] if near else None
+        # A slow wave is near its peak for seconds, in which the other channels must be guarded too.
+        return near[self._turn // 2 % len(near)] if near and self._turn % 2 else None
 
     def _look(self, now: float) -> None:
         counter, self._targets = self._counter, []

@@ -6,7 +6,7 @@ from pytest import approx
 
 from lab import results, run_program
 from lab.program import parse_program
-from lab.session import add_verdict
+from lab.session import Session, add_verdict
 from tests.lab.fatigue import steel
 from tests.lab.results.recordings import record
 
@@ -119,6 +119,9 @@ def test_a_simulated_test_out_of_phase(tmp_path):
     assert found["torsion_plastic_strain_amplitude"] == approx(0.00444, rel=0.02)
     assert found["nonproportional_hardening"] == approx(0.3, abs=0.04)  # the simulated material's
     assert any("mid-wall" in each for each in found.warnings)
+    with Session(tmp_path / "a.h5") as session:  # chasing one channel's peak starves no other
+        times, _ = session.samples("axial_strain", *session.span_of_cycles(2, 19))
+    assert np.diff(times).max() < 0.5
 
 
 def test_two_frequencies_are_a_type_of_their_own(tmp_path):
