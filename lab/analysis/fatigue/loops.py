@@ -121,6 +121,10 @@ def _add_figures(
         result.add(f"{record.axis}_{key}", label, value, unit)
 
     half = record.nearest(ending.span / 2)
+    # The link leaves some cycles' peaks empty; a neighbour in the same block then stands in.
+    known = np.flatnonzero((record.block == record.block[half]) & np.isfinite(record.stiffness))
+    if len(known):
+        half = record.nearest(ending.span / 2, known)
     add("half_life_cycle", int(record.number[half]))
     for key, column in columns.items():
         if key.endswith(("_range", "_mean", "energy")) and np.isfinite(column.values[half]):
