@@ -13,7 +13,7 @@ from lab.events import Capture, FrameSet
 from lab.les import Station
 from lab.run.context import RunContext
 from lab.run.halt import as_halt, stopped
-from lab.run.stream import own_copy
+from lab.run.stream import listener_copy
 
 _KEPT = 32  # captures of the present block, for a script to look at
 _BLIND = 15.0  # s that a stop rule may go without local strain
@@ -100,9 +100,9 @@ class Captures:
             exposure=station.exposure,
         )
         if reference:
-            self.reference = own_copy(capture)
+            self.reference = listener_copy(capture)
         else:
-            self.recent.append(own_copy(capture))
+            self.recent.append(listener_copy(capture))
         context.progress.captures += 1
         context.emit(capture)
         self._remember_head()

@@ -41,7 +41,7 @@ from lab.run.resuming import (
 )
 from lab.run.scheduler import Scheduler
 from lab.run.signals import on_interrupt
-from lab.run.stream import EventStream, own_copy
+from lab.run.stream import EventStream, listener_copy
 from lab.run.summary import StartSummary, summarise
 from lab.run.thresholds import tighter_limits
 from lab.session import Recorder, RecordingError
@@ -132,7 +132,7 @@ class Run:
     def last_cycle(self) -> Cycle | None:
         """The latest that this run has counted."""
         cycle = self._scheduler and self._scheduler.context.last_cycle
-        return own_copy(cycle) if cycle else None
+        return listener_copy(cycle) if cycle else None
 
     @property
     def limits(self) -> dict[str, tuple[float, float]]:

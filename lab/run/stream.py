@@ -9,7 +9,6 @@ import queue
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -18,6 +17,7 @@ from lab.channels import UNITS
 from lab.events import Cycle, Event, Samples, Subscriber
 from lab.run.halt import Halt, as_halt, stopped
 from lab.session import Recorder, RecordingError
+from lab.session.copying import own_copy
 
 _BACKLOG = 2000  # events
 _Event = TypeVar("_Event", bound=Event)
@@ -33,14 +33,11 @@ class _KnownPeaks(dict[str, tuple[float, float]]):
         return math.nan, math.nan
 
 
-def own_copy(event: _Event) -> _Event:
+def listener_copy(event: _Event) -> _Event:
     """A copy that shares nothing changeable with the event, for code that is not the run's."""
-    if isinstance(event, Samples):
-        channels = {name: (t.copy(), v.copy()) for name, (t, v) in event.channels.items()}
-        return replace(event, channels=channels)
     if isinstance(event, Cycle):
         return replace(event, peaks=_KnownPeaks(event.peaks))
-    return deepcopy(event)
+    return own_copy(event)
 
 
 class EventStream:
@@ -118,7 +115,7 @@ class EventStream:
     def _deliver(self, event: Event) -> None:
         for subscriber in self._subscribers:
             try:
-                subscriber(own_copy(event))
+                subscriber(listener_copy(event))
             except BaseException as error:
                 self._subscribers = [s for s in self._subscribers if s is not subscriber]
                 self._blame(error)

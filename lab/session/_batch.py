@@ -1,8 +1,7 @@
 """What waits in memory for the next commit, and how it is cut down to fit a full disk."""
 
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,16 +20,6 @@ class CycleRows:
 
 
 Item = Started | Samples | Cycle | CycleRows | Capture | EventLine
-
-
-def own_copy(event: Samples | Cycle | Capture) -> Samples | Cycle | Capture:
-    if isinstance(event, Cycle):
-        return replace(event, peaks=dict(event.peaks))
-    if isinstance(event, Samples):
-        copies = {name: (np.array(at), np.array(of)) for name, (at, of) in event.channels.items()}
-        return Samples(time=event.time, channels=copies, keep=event.keep)
-    u, v = deepcopy(event.u), deepcopy(event.v)
-    return replace(event, loads=dict(event.loads), u=u, v=v)
 
 
 def cycle_rows(cycles: list[Cycle]) -> CycleRows:

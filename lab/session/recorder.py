@@ -16,13 +16,14 @@ from numpy.typing import ArrayLike
 from lab.errors import InputError
 from lab.events import Capture, Checkpoint, Cycle, Event, Samples, Started, Stopped
 from lab.session import _layout as layout
-from lab.session._batch import CycleRows, Item, own_copy, smaller_batches, weight
+from lab.session._batch import CycleRows, Item, smaller_batches, weight
 from lab.session._committer import MOVED, Committer
 from lab.session._disk import Disk
 from lab.session._lock import RecordingLock
 from lab.session._repair import repair
 from lab.session._store import empty_session
 from lab.session._writer import Writer
+from lab.session.copying import own_copy
 from lab.session.event_text import event_note
 from lab.session.reader import require_file
 

@@ -17,7 +17,7 @@ from lab.analysis.fatigue._options import (
     StressColumn,
 )
 from lab.analysis.fatigue._series import read_series
-from lab.analysis.fatigue._sn_curves import add_sn_curves as add_sn_curves
+from lab.analysis.fatigue._sn_curves import add_sn_curves
 from lab.analysis.result import Result, ResultTable
 from lab.analysis.sources import Source, named
 from lab.errors import InputError

@@ -24,7 +24,7 @@ from lab.events import (
 from lab.rig import open_rig
 from lab.run import Jog, Run, amend
 from lab.run.awake import staying_awake
-from lab.run.stream import own_copy
+from lab.run.stream import listener_copy
 from lab.session import Session
 from simulators.instron import servo
 from tests.lab.run.support import Mounted, cycling, program, rig
@@ -267,7 +267,9 @@ def test_a_listener_cannot_alter_the_record_or_what_others_hear(tmp_path):
 
 
 def test_a_script_that_indexes_unknown_peaks_gets_nans():
-    peaks = own_copy(Cycle(time=1, number=1, block=0, start=0, peaks={"torque": (-1, 1)})).peaks
+    peaks = listener_copy(
+        Cycle(time=1, number=1, block=0, start=0, peaks={"torque": (-1, 1)})
+    ).peaks
     assert np.isnan(peaks["force"]).all() and peaks["torque"] == (-1, 1)
     assert "force" not in peaks and peaks.get("force") is None and len(peaks) == 1
     with pytest.raises(KeyError):
